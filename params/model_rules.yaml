@@ -19,13 +19,13 @@ bayes:
   effective_draws: 1000       # what importance sampling must reach; NUTS draws twice this in each chain
 
 calibrated:                   # for --method calibrated; docs/calibrated.md says how these were chosen
-  effective_size: pooled      # or respondents, kish, kish-clustered, franco, mcallister-ianelli, stagewise
+  effective_size: smoothed    # or pooled, respondents, kish, kish-clustered, franco, mcallister-ianelli, stagewise
   group_share: true           # add the group's share of the area as a covariate
   state_effects: false        # add the mean effect of the state's other areas as a covariate
   draws: 500                  # of each area's true counts
   area_covariates_join: [cit, lep]   # the stages that get each column of --area-covariates that no rule names
   priors:
-    learned: true             # from the other groups of the family; with none, or if false, those below stand
+    learned: true             # from the family's other groups, and the other regions; if false, those below stand
     cit: {mean: 2, sd: 3}     # each stage's intercept, a logit
     lep: {mean: -2, sd: 3}
     ill: {mean: -3, sd: 2}

@@ -21,13 +21,14 @@ from vra_lib.parameters import load_parameters
 from vra_lib.studies import validation
 from vra_lib.studies.holdout import Holdout
 from vra_lib.studies.worlds import WORLDS, RealPopulation
+from vra_lib.variance.replication import ratio
 
 GROUPS = ["hispanic", "chinese", "vietnamese", "hmong", "korean"]
 GROUPS += ["navajo", "yupik", "pueblo", "choctaw", "apache", "sioux", "inupiat"]
 #: The contenders, the worlds, the seeds of samples from any population, and those of the held-out splits.
 PLANS = {
-    "choose": (validation.CANDIDATES, ["As built", "Rare illiteracy"], range(1, 3), range(1, 4)),
-    "report": (validation.METHODS, list(WORLDS), range(201, 205), range(101, 111)),
+    "choose": (validation.CANDIDATES, ["As built", "Rare illiteracy"], range(1, 7), range(1, 7)),
+    "report": (validation.METHODS, list(WORLDS), range(301, 307), range(301, 321)),
 }
 NATION, FRACTIONS = 0.1, (0.02, 0.1)
 
@@ -70,17 +71,17 @@ def stated_worth(tabulation, truth, fraction):
     sizes = tabulation.domains.join(tabulation.areas["geo_type"], on="area")
     priors = learn_priors(sizes, ["hispanic"], load_parameters().calibrated.priors)
     (around,) = surroundings_of(tabulation, priors, [table])
-    for name in ("pooled", "kish-clustered", "kish", "mcallister-ianelli"):
+    for name in ("smoothed", "pooled", "kish-clustered", "kish", "mcallister-ianelli"):
         for fit in fit_areas(table, around, load_parameters({"calibrated": {"effective_size": name}})):
             counts = true.loc[fit.table.areas["geo_id"]].to_numpy().T
             rates = counts[1:] / np.maximum(counts[:-1], 1)
             for k, stage in enumerate(("cit", "lep", "ill")):
-                trials = fit.stages[k].trials[: counts.shape[1]]
+                trials, successes = (own[: counts.shape[1]] for own in (fit.stages[k].trials, fit.stages[k].successes))
                 spread = (1 - fraction) * (rates[k] * (1 - rates[k]))[trials > 0].sum()
                 yield {
                     "size": name,
                     "stage": stage,
-                    "errors": trials @ (fit.sample.rates[k] - rates[k]) ** 2,
+                    "errors": trials @ (ratio(successes, trials) - rates[k]) ** 2,
                     "due": spread,
                 }
 
@@ -101,9 +102,10 @@ def real_trials(folder, contenders, seeds):
 
 
 def in_worlds(worlds, contenders, seed):
+    """Give each world a nation of its own, so that one place's luck is not counted in them all."""
+    samples = ((name, WORLDS[name].sample(NATION, seed + 1000 * number)) for number, name in enumerate(worlds))
     return pd.concat(
-        validation.compare(*WORLDS[name].sample(NATION, seed), seed, contenders, GROUPS).assign(world=name)
-        for name in worlds
+        validation.compare(*sample, seed, contenders, GROUPS).assign(world=name) for name, sample in samples
     )
 
 

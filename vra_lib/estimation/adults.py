@@ -5,7 +5,7 @@ times the area's multiplier. Groups cluster far more than a normal curve allows,
 multipliers' distribution is left free: a mixture of gammas whose weights are estimated, and only kept smooth.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -93,7 +93,9 @@ def fit_adults(areas: pd.DataFrame, fewest_states: int) -> Adults:
     likelihood = softmax(counts[:, None] * np.log(scales) - _SHAPE * np.log1p(means / _SHAPE), axis=1)
     # What one count stands for differs between areas, so an area's own figure is averaged with the usual one.
     unsampled = (vot + _USUAL_COUNTS * unit) / (counts + _USUAL_COUNTS) * (1 - 1 / weight)
-    return Adults(_posterior(likelihood), scales * unsampled[:, None], _SHAPE + counts, max(household, 1))
+    fit = Adults(_posterior(likelihood), scales * unsampled[:, None], _SHAPE + counts, max(household, 1))
+    # The direct total over all areas is unbiased. The model's is not, where one mixture fits some kinds of area badly.
+    return replace(fit, scales=fit.scales * max((vot - n).sum(), 0) / max(fit.expected.sum(), 1e-9))
 
 
 def _household_size(household: float) -> float:

@@ -19,13 +19,14 @@ from vra_lib.data.tabulation import SAMPLE_SIZES, WEIGHT_SQUARES, GroupTable, si
 from vra_lib.estimation.adults import Adults, fit_adults
 from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.official import split_by_region, stage_requests
+from vra_lib.estimation.priors import by_region
 from vra_lib.estimation.rules import CalibratedRules, ModelRules, Rule
 from vra_lib.estimation.surroundings import Surroundings
 from vra_lib.models import regularized
 from vra_lib.models.regularized import RegularizedFit, StagePrior
 from vra_lib.models.results import STAGES
 from vra_lib.variance import predictive
-from vra_lib.variance.effective_size import Sample, effective_trials
+from vra_lib.variance.effective_size import Sample, effective_trials, smoothed_stages
 from vra_lib.variance.replication import ratio
 
 _NEEDS_PRELIMINARY = ("franco", "mcallister-ianelli", "stagewise")
@@ -58,6 +59,7 @@ class CalibratedFit:
     rows: Ints
     sample: Sample
     adults: Adults
+    sizes: predictive.Sizes
     stages: Sequence[RegularizedFit]
     known: Floats
     counts: Floats
@@ -70,12 +72,15 @@ def fit_areas(table: GroupTable, around: Surroundings, rules: ModelRules) -> Ite
     adults, areas = fit_adults(around.areas, rules.fallback.states_for_state_rates), around.areas
     known = np.pad(known_counts(table), ((0, 0), (0, len(areas) - len(table.areas))))
     vot = known[0] + np.minimum(adults.expected, (areas["all_adults"].to_numpy() - known[0]).clip(0))
-    crowding = adults.crowding(known[0])
+    crowding, sizes = adults.crowding(known[0]), predictive.Sizes.of(*areas[["base", "base_se"]].to_numpy().T)
     # The direct share is mostly noise in a small sample, and an area with no respondent has none.
     areas = areas.assign(**{_SHARE: np.log((vot + 1) / (areas["all_adults"] + 1))}, n=areas["n"].clip(lower=1))
     # A region with no respondent at all takes the fit of the region with the most areas.
     regions = areas["region"].where(areas["region"].isin(table.areas["region"]), table.areas["region"].mode()[0])
-    for part, region, pooling in split_by_region(table, rules):
+    parts = list(split_by_region(table, rules))
+    learned = len(parts) > 1 and rules.calibrated.priors.learned
+    priors = by_region(table.areas, around.priors) if learned else {}
+    for part, region, pooling in parts:
         rows = np.flatnonzero((regions == region) | (region == ""))
         chosen, requests = stage_requests(part, region, rules, "calibrated")
         covariates = [
@@ -84,11 +89,12 @@ def fit_areas(table: GroupTable, around: Surroundings, rules: ModelRules) -> Ite
         ]
         sample = replace(sample_of(part), usual_weight=areas["usual_weight"].to_numpy()[rows[: len(part.areas)]])
         states = None if table.geography in TRIBAL_AREAS else areas["state"].iloc[rows]
-        stages, steps = _fit_stages(sample, known[:, rows], covariates, around.priors, states, rules.calibrated)
-        rates = [at_share(stage, stage.rates, crowding[rows]) for stage in stages]
+        own = priors.get(region, around.priors)
+        stages, steps = _fit_stages(sample, known[:, rows], covariates, own, states, rules.calibrated)
+        rates = [expit(logit(stage.rates) + share_slope(stage) * crowding[rows]) for stage in stages]
         counts = predictive.expected_counts(vot[rows], known[:, rows], np.array(rates))
         taken = [(*pooling, *steps, *request.steps) for request in requests]
-        yield CalibratedFit(part, region, rows, sample, adults, stages, known[:, rows], counts, chosen, taken)
+        yield CalibratedFit(part, region, rows, sample, adults, sizes, stages, known[:, rows], counts, chosen, taken)
 
 
 def fit_table(table: GroupTable, requests: Sequence[StageRequest], settings: CalibratedRules) -> Stages:
@@ -98,13 +104,12 @@ def fit_table(table: GroupTable, requests: Sequence[StageRequest], settings: Cal
     return _fit_stages(sample_of(table), known_counts(table), covariates, priors, None, settings)
 
 
-def at_share(stage: RegularizedFit, rates: Floats, higher: Floats) -> Floats:
-    """Return a stage's ``rates`` as they would be if the logarithm of the group's share were ``higher``.
+def share_slope(stage: RegularizedFit) -> float:
+    """Return how much a stage's logit rises with the logarithm of the group's share.
 
     The share is uncertain, and a rate that follows it is high just where the adults turn out to be many.
     """
-    slope = next((estimate for name, estimate, _ in stage.terms if name == _SHARE), 0.0)
-    return expit(logit(rates) + slope * higher)
+    return next((estimate for name, estimate, _ in stage.terms if name == _SHARE), 0.0)
 
 
 def sample_of(table: GroupTable) -> Sample:
@@ -152,7 +157,7 @@ def _fit_stages(
 ) -> Stages:
     """Fit to the sample's areas, which come first in ``known``, ``covariates`` and ``states``, and predict for all."""
     sampled = sample.kish.shape[1]
-    rates = unsampled_rates(sample, known[:, :sampled])
+    rates, steps = unsampled_rates(sample, known[:, :sampled]), list[str]()
 
     def fit(trials: Floats, covariates: Sequence[Mapping[str, Floats]]) -> list[RegularizedFit]:
         return [
@@ -165,7 +170,10 @@ def _fit_stages(
     preliminary = None
     if settings.effective_size in _NEEDS_PRELIMINARY:
         preliminary = np.array([stage.rates[:sampled] for stage in fit(sample.kish, covariates)])
-    trials, steps = effective_trials(settings.effective_size, sample, preliminary)
+    if settings.effective_size == "smoothed":
+        trials, rates = smoothed_stages(sample, known[:, :sampled])
+    else:
+        trials, steps = effective_trials(settings.effective_size, sample, preliminary)
     stages = fit(trials, covariates)
     if settings.state_effects and states is not None:
         pairs = zip(covariates, stages, strict=True)
@@ -175,9 +183,8 @@ def _fit_stages(
 
 def _state_effect(stage: RegularizedFit, states: pd.Series) -> Floats:
     """Return the mean effect of the state's other areas, each weighted by what its sample says."""
-    evidence = np.exp(2 * stage.mode[-1]) * stage.trials * stage.rates * (1 - stage.rates)
     effect = logit(stage.rates.clip(1e-9, 1 - 1e-9)) - stage.design.matrix @ stage.mode[:-1]
-    own = pd.DataFrame({"effect": effect * (evidence > 0), "weight": evidence / (1 + evidence)})
+    own = pd.DataFrame({"effect": effect, "weight": stage.own_share})
     own["effect"] *= own["weight"] ** 0.5
     others = own.groupby(states.to_numpy()).transform("sum") - own
     return (others["effect"] / (others["weight"] + 3)).to_numpy()

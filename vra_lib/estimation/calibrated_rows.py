@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 from vra_lib.arrays import Floats, Ints
 from vra_lib.data.tabulation import GroupTable
@@ -58,10 +59,12 @@ def _draw(
     """Return the true counts (4, rows, draws) of some of a fit's areas, and their chances of illiteracy."""
     adults = fit.adults.draw(fit.rows[rows], draws, rng)
     share = np.log1p(adults + fit.known[0, rows, None])
-    rates = [
-        calibrated.at_share(stage, stage.draw_rates(own, rows, draws, rng), share - share.mean(axis=1, keepdims=True))
-        for stage, own in zip(fit.stages, parameters, strict=True)
-    ]
+    share -= share.mean(axis=1, keepdims=True)
+    rates = []
+    for stage, own, coupling in zip(fit.stages, parameters, fit.sample.coupling, strict=True):
+        logits = logit(stage.draw_rates(own, rows, draws, rng))
+        logits = predictive.coupled(logits, adults, coupling * stage.own_share[rows] ** 0.5)
+        rates.append(expit(logits + calibrated.share_slope(stage) * share))
     return predictive.thinned(adults, rates, fit.sample.clustering, rng) + fit.known[:, rows, None], rates[2]
 
 
@@ -70,7 +73,7 @@ def _estimate_sampled(
 ) -> Estimates:
     table, sampled = fit.table, np.arange(len(fit.table.areas))
     drawn, ill_chance = _draw(fit, parameters, sampled, draws, rng)
-    base, counts = predictive.draw_base(table.totals, table.base, drawn, rng), fit.counts[:, sampled]
+    base, counts = predictive.draw_base(table.totals, table.base, drawn, rng, fit.sizes), fit.counts[:, sampled]
     values = [*counts, ratio(counts[2], table.base[0]).clip(max=1), ratio(counts[3], counts[2])]
     rows = area_rows(table, _summarize(values, drawn, base, ill_chance), "calibrated")
     rows = rows.join(statute.chances(table.areas["geo_type"], drawn[2], drawn[3], base))
@@ -95,7 +98,7 @@ def _estimate_unsampled(
     possible = rows["lep"] > LEAST_LISTED * statute.fewest(rows["base"].to_numpy())
     drawn, _ = _draw(fit, parameters, rows.index[possible].to_numpy(), draws, rng)
     base, base_se = areas.loc[possible, ["base", "base_se"]].to_numpy().T
-    others = predictive.draw_denominator(base, base_se**2, draws, rng)
+    others = predictive.draw_others(base, base_se**2, drawn[1], fit.sizes, rng)
     chances = statute.chances(rows.loc[possible, "geo_type"], drawn[2], drawn[3], drawn[1] + others)
     chances = chances.set_axis(rows.index[possible]).reindex(rows.index, fill_value=0.0)
     return rows.join(chances)[chances.any(axis=1) | areas["in_reach"]].reset_index(drop=True)
@@ -141,9 +144,9 @@ def _estimate_states(table: GroupTable, draws: int, rng: np.random.Generator, st
     rates = rng.beta(trials * direct_rates + 0.5, trials * (1 - direct_rates) + 0.5, (*trials.shape[:2], draws))
     vot, variance = table.totals[0, 0], standard_error(table.totals[0]) ** 2
     counts = predictive.draw_counts(
-        vot, variance * (1 - ratio(known[0], vot)), known, list(rates), sample.clustering, rng
+        vot, variance * (1 - ratio(known[0], vot)), known, list(rates), sample.clustering, rng, sample.coupling
     )
-    base = predictive.draw_base(table.totals, table.base, counts, rng)
+    base = predictive.draw_base(table.totals, table.base, counts, rng, predictive.Sizes())
     direct = direct_estimates(table.totals, table.base)
     estimates = _summarize([direct[name].to_numpy() for name in QUANTITIES], counts, base, rates[2]).assign(**direct)
     # A handful of unsampled people may have no LEP citizen in 95% of draws. That does not rule one out.

@@ -8,7 +8,7 @@ Only numbers of respondents are used, of every group in the input. So the priors
 which groups a run estimates.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -53,6 +53,14 @@ def learn_priors(
                     stages = [from_the_others(group, counts[k], counts[k + 1], fallbacks[k]) for k in range(3)]
             priors |= {(lmg, geography): tuple(own) for lmg, *own in zip(names, *stages, strict=True)}
     return priors
+
+
+def by_region(areas: pd.DataFrame, priors: Sequence[StagePrior]) -> dict[str, tuple[StagePrior, ...]]:
+    """Return each region's priors, for a group whose regions are fitted apart: they are a family of their own."""
+    region, names = pd.factorize(areas["region"])
+    counts = areas[list(SAMPLE_SIZES[1:])].to_numpy().T
+    stages = [from_the_others(region, counts[k], counts[k + 1], prior) for k, prior in enumerate(priors)]
+    return {name: tuple(own) for name, *own in zip(names, *stages, strict=True)}
 
 
 def from_the_others(group: Ints, trials: Ints, successes: Ints, fallback: StagePrior) -> list[StagePrior]:

@@ -190,7 +190,7 @@ class PriorRules(Settings):
 class CalibratedRules(Settings):
     """The calibrated method's choices."""
 
-    effective_size: EffectiveSize
+    effective_size: Literal["smoothed", EffectiveSize]
     group_share: bool
     state_effects: bool
     draws: int = Field(ge=100, le=20_000)

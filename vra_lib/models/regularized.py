@@ -77,6 +77,12 @@ class RegularizedFit:
         sd = float(np.exp(self.mode[-1]))
         return [*zip(self.design.names, *coefficients, strict=True), ("sd", sd, sd * self.covariance[-1, -1] ** 0.5)]
 
+    @property
+    def own_share(self) -> Floats:
+        """How much of what is known of each area's logit comes from its own sample."""
+        evidence = np.exp(2 * self.mode[-1]) * self.trials * self.rates * (1 - self.rates)
+        return evidence / (1 + evidence)
+
     def with_unsampled(self, covariates: Mapping[str, Floats], areas: int) -> "RegularizedFit":
         """Return the same fit with more ``areas`` after its own, which have these covariates and no sample."""
         matrix = np.column_stack([np.ones(areas), *covariates.values()]) @ self.design.to_own_scale

@@ -55,6 +55,7 @@ METHODS = {"Official": Contender("official"), "Calibrated": Contender("calibrate
 #: The calibrated method, and each of its choices made another way.
 CANDIDATES = {
     "As chosen": Contender("calibrated"),
+    "Weights as they are": _calibrated(effective_size="pooled"),
     "Respondents": _calibrated(effective_size="respondents"),
     "Kish": _calibrated(effective_size="kish"),
     "Kish with clustering": _calibrated(effective_size="kish-clustered"),
@@ -152,7 +153,8 @@ def reliability(trials: pd.DataFrame) -> pd.DataFrame:
 def misses(trials: pd.DataFrame, name: str, by: Sequence[str]) -> pd.DataFrame:
     """Return how often intervals of ``lep`` or ``ill_rate`` hold the truth, miss it each way, and how wide they are.
 
-    Rows are classed ``by`` columns of the trials, or by ``size``. The rate is scored where a respondent is LEP.
+    Rows are classed ``by`` columns of the trials, or by ``size``. The rate is scored where a respondent is LEP. An interval
+    ``from_zero`` cannot miss below, so it is due to hold 95% or more.
     """
     rows = trials[trials[f"{name}_held"].notna() & ((trials["lep_direct"] > 0) | (name == "lep"))]
     held, above = rows[f"{name}_held"], rows[f"{name}_true"] > rows[f"{name}_high"] + 1e-9
@@ -161,6 +163,7 @@ def misses(trials: pd.DataFrame, name: str, by: Sequence[str]) -> pd.DataFrame:
         "above": above,
         "below": 1 - held - above,
         "width": rows[f"{name}_high"] - rows[f"{name}_low"],
+        "from_zero": rows[f"{name}_low"] <= 0,
     }
     grouped = rows.assign(size=size_class(rows["n"], CLASSES), **scores).groupby(list(by), observed=True)
     return grouped[list(scores)].mean().assign(domains=grouped.size()).reset_index()

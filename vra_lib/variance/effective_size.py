@@ -1,8 +1,9 @@
 """Effective sample sizes: how many independent respondents an area's sample is worth at each stage.
 
-The default, ``pooled``, divides an area's weighted total by what one effective respondent usually stands for there.
-A size made from the area's own sample is smallest where a heavy household was drawn. If such households are more often
-LEP, as they are, that discounts the areas where LEP people were found, and biases every rate down.
+``pooled`` divides an area's weighted total by what one effective respondent usually stands for there. A size made from
+the area's own sample is smallest where a heavy household was drawn. If such households are more often LEP, as they are,
+that discounts the areas where LEP people were found, and biases every rate down. :func:`smoothed_stages`, which the
+calibrated method uses, first takes most of the noise out of a small sample's weights.
 
 Franco (section 1) proposes three others, from eq. 1: a preliminary rate's binomial variance over its smoothed design
 variance. The preliminary rate comes from a model, never from the direct estimate, which is often 0 or 1.
@@ -78,6 +79,25 @@ class Sample:
         areas = (weight > 0).sum(axis=1)
         return np.maximum((areas * effect + _PRIOR_AREAS * USUAL_CLUSTERING) / (areas + _PRIOR_AREAS), 1)
 
+    @property
+    def coupling(self) -> Floats:
+        """The correlation (3,) of each rate's sampling error with that of the adults, pooled like the clustering.
+
+        It is positive where successes have the heavier weights: to draw one more of them raises both estimates.
+        """
+        errors = self.totals[:, 1:] - self.totals[:, :1]
+        residuals = errors[1:] - self.rates[:, None] * errors[:-1]
+        lengths = np.sqrt((residuals**2).sum(axis=1) * (errors[0] ** 2).sum(axis=0))
+        own = ratio((residuals * errors[0]).sum(axis=1), lengths)
+        weight = np.minimum(self.kish * np.minimum(self.rates, 1 - self.rates) / _ENOUGH_RARER, 1)
+        return (weight * own).sum(axis=1) / (weight.sum(axis=1) + 1)
+
+    @property
+    def typical_weight(self) -> Floats:
+        """The usual weight (areas,), or whatever stands in for it."""
+        own = np.maximum(ratio(self.totals[0, 0], self.respondents[0]), 1e-9)
+        return own if self.usual_weight is None else self.usual_weight
+
 
 def usual_weights(respondents: Floats, totals: Floats, everyones: Floats) -> Floats:
     """Return the mean weight that a group's adults have in areas like each, given ``everyones`` mean weight there.
@@ -123,6 +143,28 @@ def own_trials(sample: Sample) -> Floats:
     return np.minimum(pooled / (trust * own + 1 - trust), sample.respondents)
 
 
+def smoothed_stages(sample: Sample, known: Floats) -> tuple[Floats, Floats]:
+    """Return effective trials, and rates among the unsampled (3, areas), given the ``known`` respondents (4, areas).
+
+    Weights matter to a rate only as far as successes and failures differ in them. That is measured over all areas, and
+    in a small sample each respondent takes the usual weight of their outcome. A large sample keeps its own weights.
+    """
+    usual, trust = sample.typical_weight, known[:-1] / (known[:-1] + _OWN_FROM)
+    say = (1 - trust) / usual
+    people, totals = (np.array([nested[1:], nested[:-1] - nested[1:]]) for nested in (known, sample.totals[:, 0]))
+
+    def pooled(amounts: Floats, over: Floats) -> Floats:
+        return usual * ratio((say * amounts / usual).sum(axis=-1), (say * over).sum(axis=-1))[..., None]
+
+    weights = pooled(totals * usual, people * usual)
+    smoothed = trust * totals + (1 - trust) * people * weights
+    unit = trust * ratio(sample.weight_squares, sample.totals[:3, 0])
+    unit += (1 - trust) * pooled((people * weights**2).sum(axis=0), (people * weights).sum(axis=0))
+    unsampled = (smoothed - people).clip(0)
+    rates = np.where(unsampled.sum(axis=0) > 1e-9, ratio(unsampled[0], unsampled.sum(axis=0)), sample.rates)
+    return ratio(smoothed.sum(axis=0).clip(0), unit * sample.clustering[:, None]), rates
+
+
 def effective_trials(
     name: EffectiveSize, sample: Sample, preliminary: Floats | None = None
 ) -> tuple[Floats, list[str]]:
@@ -135,9 +177,7 @@ def effective_trials(
         return sample.respondents[0] * of_adults, []
     if name == "pooled":
         stages = zip(sample.weight_squares, sample.totals[:3, 0], sample.respondents, strict=True)
-        own_weight = np.maximum(ratio(sample.totals[0, 0], sample.respondents[0]), 1e-9)
-        usual = own_weight if sample.usual_weight is None else sample.usual_weight
-        units = np.array([per_total(*stage, usual) for stage in stages])
+        units = np.array([per_total(*stage, sample.typical_weight) for stage in stages])
         return ratio(sample.totals[:3, 0], units * sample.clustering[:, None]), []
     if name == "kish":
         return sample.kish, []
