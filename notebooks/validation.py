@@ -233,12 +233,13 @@ stressed = pd.concat(
 
 # %% [markdown]
 # An equal-tailed interval should miss 5% of the time on each side. A small count is often 0, and no truth lies below
-# that, so there the intervals hold more than 90%. The illiteracy rate is scored where some respondent is LEP.
+# that, so an interval that starts at 0 should hold 95% or more. The illiteracy rate is scored where some respondent is
+# LEP.
 
 # %%
 calibrated = stressed[stressed["method"] == "Calibrated"]
 columns = {"world": "World", "size": "Respondents", "domains": ("Domains", COUNT), "held": ("Held", ".1%")}
-columns |= {"above": ("Truth above", ".1%"), "below": ("Truth below", ".1%")}
+columns |= {"above": ("Truth above", ".1%"), "below": ("Truth below", ".1%"), "from_zero": ("Start at 0", ".0%")}
 misses = validation.misses(calibrated, "lep", ["world", "size"])
 table(misses, columns | {"width": ("Mean width", COUNT)}, "Calibrated intervals of the LEP count")
 

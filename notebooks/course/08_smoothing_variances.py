@@ -456,6 +456,17 @@ say(
 # The library also takes one more precaution. Kish's size is smallest where a heavy household happened to be drawn. If
 # heavy households are more often LEP, as they are in the ACS, that discounts the very places where LEP people were
 # found. So it divides a small sample's weighted total by what one trial *usually* stands for in such a place.
+#
+# And it borrows strength for the weights themselves. They matter to a rate only because LEP respondents tend to weigh
+# more or less than the rest, and that tendency can be measured over the whole country. So it moves each respondent's
+# weight toward $\bar w_i$, the usual weight of people who gave the same answer in such a place:
+#
+# $$
+# \tilde w_i = \frac{m}{m + 50}\, w_i + \frac{50}{m + 50}\, \bar w_i .
+# $$
+#
+# A large sample keeps its own weights. A small one gets nearly equal ones, and so wins back much of what Kish's size
+# took away.
 
 # %% [markdown]
 # ## Exercises

@@ -276,6 +276,11 @@ def draw_adults(areas, respondents):
 # $$
 #
 # This step gives whole people, so a draw can have no illiterate citizen at all.
+#
+# We have drawn the adults and the rates apart, which takes their errors for independent. Suppose that LEP households
+# had much the heavier weights. Then a sample that held a few too many of them would overstate the adults *and* the
+# rate, and the error of their product would be larger than we allow. The library measures that correlation across the
+# replicates, and gives it to its draws. It also draws the base $B$, which we take as known.
 
 
 # %%

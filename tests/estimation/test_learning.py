@@ -9,10 +9,11 @@ from scipy.special import expit
 
 from tests.helpers import pums_frame
 from vra_lib.data.survey import read_survey
+from vra_lib.data.tabulation import SAMPLE_SIZES
 from vra_lib.estimation import batch
 from vra_lib.estimation.adults import fit_adults
 from vra_lib.estimation.checkpoints import Checkpoints
-from vra_lib.estimation.priors import from_the_others
+from vra_lib.estimation.priors import by_region, from_the_others
 from vra_lib.methods import estimate
 from vra_lib.models.regularized import StagePrior
 from vra_lib.parameters import load_parameters
@@ -41,6 +42,14 @@ def test_a_group_does_not_inform_its_own_prior_and_with_no_other_sample_has_the_
     assert other.intercept.mean > FALLBACK.intercept.mean + 1
 
 
+def test_a_region_with_no_illiterate_respondent_learns_its_prior_from_the_others():
+    region, trials, successes = family([-0.5, -0.4, -0.6, -9])
+    areas = pd.DataFrame(np.column_stack([trials, trials, trials, successes]), columns=SAMPLE_SIZES[1:])
+    areas["region"] = region.astype(str)
+    prior = by_region(areas, [StagePrior.fallback(stage) for stage in range(3)])["3"][2]
+    assert prior.intercept.mean == pytest.approx(-0.5, abs=0.3) and prior.intercept.sd < FALLBACK.intercept.sd / 2
+
+
 def test_adults_are_unbiased_at_every_sample_size_and_a_homeland_is_not_shrunk_away():
     rng, weight = np.random.default_rng(0), 20
     households = rng.poisson(np.append(rng.lognormal(3, 1, 4000), 3000))
@@ -53,6 +62,7 @@ def test_adults_are_unbiased_at_every_sample_size_and_a_homeland_is_not_shrunk_a
     for rows in (n == 0, (n > 0) & (n <= 5), n > 5):
         assert (n + adults.expected)[rows].sum() == pytest.approx(true[rows].sum(), rel=0.07)
         assert 0.82 < ((low <= true) & (true <= high))[rows].mean() < 0.96
+    assert (n + adults.expected).sum() == pytest.approx(weight * n.sum())
     assert (weight * n)[n > 5].sum() > 1.1 * true[n > 5].sum()
     assert n[-1] + adults.expected[-1] == pytest.approx(weight * n[-1], rel=0.05)
 

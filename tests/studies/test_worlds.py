@@ -49,6 +49,7 @@ def test_misses_and_decisions_are_counted():
     rows = pd.DataFrame({"lep_true": [1, 5, 9, 9], "lep_held": [0.0, 1, 0, 0], "lep_low": 2, "lep_high": 6, "n": 3})
     found = validation.misses(rows.assign(lep_direct=0), "lep", ["size"])
     assert list(found.loc[0, ["held", "above", "below", "width", "domains"]]) == [0.25, 0.5, 0.25, 4, 4]
+    assert validation.misses(rows.assign(lep_direct=0, lep_low=[0, 2, 2, 2]), "lep", ["size"])["from_zero"][0] == 0.25
     calls = {"covered": [True, True, False], "truly": [True, False, True], "p_covered": [0.9, 0.4, 0.2]}
     scores = validation.decisions(pd.DataFrame(calls).assign(geo_type="county", method="Calibrated", seed=1))
     assert dict(scores) == pytest.approx({"Calibrated": 2, "Likelier": 1, "Brier": 0.81, "stated": 1.5, "truly": 2})

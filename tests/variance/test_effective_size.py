@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from vra_lib.data.synthetic.sample import replicate_factors
-from vra_lib.variance.effective_size import EffectiveSize, Sample, effective_trials, usual_weights
-from vra_lib.variance.predictive import draw_counts, equal_tails
+from vra_lib.variance.effective_size import EffectiveSize, Sample, effective_trials, smoothed_stages, usual_weights
+from vra_lib.variance.predictive import Sizes, coupled, draw_counts, draw_others, equal_tails
 
 RATES = np.array([0.7, 0.5, 0.4])
 
@@ -61,6 +61,62 @@ def test_heavy_households_with_the_outcome_do_not_discount_their_own_areas():
         np.average(sample.rates[1], weights=effective_trials(name, sample)[0][1]) for name in ("pooled", "kish")
     )
     assert pooled == pytest.approx(0.2, rel=0.1) and own < 0.7 * 0.2
+
+
+def households(count, heavy_if_lep):
+    """3,000 areas with one LEP rate of 0.3, and about ``count`` people who live alone and have noisy weights."""
+    rng, shape = np.random.default_rng(2), (3000, 6 * count + 10)
+    lep = rng.random(shape) < 0.3
+    odds = np.where(lep, heavy_if_lep, 1)
+    weight = 20 * odds * rng.choice([0.4, 1.6], shape) * (rng.random(shape) < count / shape[1] / odds)
+    people, weight = np.array([lep | True, lep | True, lep, lep])[:, weight.any(axis=1)], weight[weight.any(axis=1)]
+    totals = np.einsum("kah,rh->kra", people * weight, replicate_factors(2 * np.arange(shape[1]), rng), optimize=True)
+    known, squares = ((people * power).sum(axis=2).astype(float) for power in (weight > 0, weight**2))
+    return Sample(totals, known[:3], squares[:3], usual_weights(known[0], totals[0, 0], np.ones(len(weight)))), known
+
+
+@pytest.mark.parametrize("heavy_if_lep", [1, 3])
+def test_smoothed_weights_give_a_closer_rate_without_bias(heavy_if_lep):
+    sample, known = households(10, heavy_if_lep)
+    trials, rates = (stages[1] for stages in smoothed_stages(sample, known))
+    assert np.average(rates, weights=trials) == pytest.approx(0.3, abs=0.012)
+    assert np.mean((rates - 0.3) ** 2) < 0.92 * np.mean((sample.rates[1] - 0.3) ** 2)
+    assert trials.sum() > 1.15 * effective_trials("pooled", sample)[0][1].sum()
+
+
+def test_a_large_sample_keeps_its_own_weights():
+    known, weights = np.array([[5000.0, 5000]] * 2 + [[1000, 1000]] * 2), np.array([[100, 300], [100, 100]])
+    lep, others = weights * [[1000], [4000]]
+    totals = np.array([lep + others] * 2 + [lep] * 2, float)[:, None].repeat(81, axis=1)
+    rates = smoothed_stages(Sample(totals, known[:3], 100 * totals[:3, 0]), known)[1][1]
+    assert rates == pytest.approx([1 / 5, 3 / 7], abs=0.003)
+
+
+@pytest.mark.parametrize("heavy_if_lep", [1, 3])
+def test_the_coupling_is_the_correlation_that_repeated_samples_show(heavy_if_lep):
+    sample, _ = households(80, heavy_if_lep)
+    # The areas are alike, so they are repeated samples of one.
+    assert sample.coupling[1] == pytest.approx(np.corrcoef(sample.totals[0, 0], sample.rates[1])[0, 1], abs=0.06)
+    assert (sample.coupling[1] > 0.3) == (heavy_if_lep > 1) and sample.coupling[0] == 0
+
+
+def test_coupled_draws_keep_their_spread_and_need_adults_that_vary():
+    rng = np.random.default_rng(0)
+    logits, adults = rng.normal(-1, 0.4, (2, 50_000)), np.array([rng.gamma(50, 20, 50_000), np.zeros(50_000)])
+    drawn = coupled(logits, adults, 0.5)
+    assert (drawn[0].mean(), drawn[0].std()) == pytest.approx((-1, 0.4), abs=0.01)
+    assert np.corrcoef(drawn[0], adults[0])[0, 1] == pytest.approx(0.5, abs=0.02)
+    assert drawn[1] == pytest.approx(logits[1])
+
+
+@pytest.mark.parametrize("shape", [10, 0.3])
+def test_intervals_of_the_base_hold_for_small_estimates_whether_or_not_areas_are_alike(shape):
+    rng = np.random.default_rng(0)
+    true = rng.gamma(shape, 1000 / shape, 20_000)
+    total = 50.0 * rng.poisson(true / 50)
+    drawn = draw_others(total, 50 * total, np.zeros((len(true), 199)), Sizes.of(total, np.sqrt(50 * total)), rng)
+    (low, high), small = equal_tails(drawn), (total > 0) & (total <= np.quantile(total[total > 0], 0.15))
+    assert [np.mean((true < low)[small]), np.mean((true > high)[small])] == pytest.approx([0.05, 0.05], abs=0.02)
 
 
 def test_a_new_draw_falls_beyond_each_end_of_an_interval_one_time_in_twenty():

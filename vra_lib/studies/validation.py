@@ -153,8 +153,8 @@ def reliability(trials: pd.DataFrame) -> pd.DataFrame:
 def misses(trials: pd.DataFrame, name: str, by: Sequence[str]) -> pd.DataFrame:
     """Return how often intervals of ``lep`` or ``ill_rate`` hold the truth, miss it each way, and how wide they are.
 
-    Rows are classed ``by`` columns of the trials, or by ``size``. The rate is scored where a respondent is LEP. An interval
-    ``from_zero`` cannot miss below, so it is due to hold 95% or more.
+    Rows are classed ``by`` columns of the trials, or by ``size``. The rate is scored where a respondent is LEP. An
+    interval ``from_zero`` cannot miss below, so it is due to hold 95% or more.
     """
     rows = trials[trials[f"{name}_held"].notna() & ((trials["lep_direct"] > 0) | (name == "lep"))]
     held, above = rows[f"{name}_held"], rows[f"{name}_true"] > rows[f"{name}_high"] + 1e-9
