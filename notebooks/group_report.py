@@ -37,6 +37,7 @@ from vra_lib.reporting.display import (
     bullets,
     callout,
     data_source,
+    hand_over,
     plural,
     say,
     table,
@@ -185,6 +186,7 @@ callout(
     verdict=VERDICTS[scrutiny.verdict],
     why=verdict_in_words(scrutiny.checks),
 )
+hand_over("verdict", scrutiny.summary)  # for the front page
 say(
     "The verdict is the worst result below; section 4 has the evidence. Most checks look at every stage and kind of "
     "area, and show their worst look. Where chance could produce a value, it counts only if its p-value, multiplied "

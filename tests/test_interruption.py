@@ -74,7 +74,7 @@ def test_changed_input_or_parameters_reuse_nothing(tmp_path, fitted, change):
 def test_finished_reports_are_kept_only_by_the_same_run(tmp_path, monkeypatch):
     made = []
 
-    def make(report, run):
+    def make(report, run, kernels):
         if report.notebook == "variances" and "stopped" not in made:
             made.append("stopped")
             raise KeyboardInterrupt

@@ -4,6 +4,7 @@ The names here are the public interface. What a released notebook imports from t
 """
 
 import sys
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from vra_lib.errors import InputError
@@ -22,9 +23,7 @@ sys.meta_path.append(OldPaths())
 def __getattr__(name: str) -> Any:
     # The verbs load on first use, which keeps `vra --help` instant.
     if name in __all__:
-        from vra_lib import api
-
-        return getattr(api, name)
+        return getattr(import_module("vra_lib.fit_verb" if name == "fit" else "vra_lib.api"), name)
     raise AttributeError(f"module 'vra_lib' has no attribute '{name}'")
 
 

@@ -6,35 +6,33 @@ import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import Literal
 
 import pandas as pd
-from joblib import cpu_count
 
 from vra_lib import DEFAULT_SEED
+from vra_lib.arguments import check_choice, check_seed, given, job_count, split_names
 from vra_lib.coverage import comparison
 from vra_lib.coverage.determinations import decide
 from vra_lib.coverage.published import read_published
 from vra_lib.coverage.recompute import Recomputed, recompute
-from vra_lib.data.files import Source, column_key, write_csv
+from vra_lib.data.files import Source, write_csv
 from vra_lib.data.groups import find_group
 from vra_lib.data.survey import FICTIONAL
 from vra_lib.data.synthetic import SCALES, make_nation
 from vra_lib.data.tabulation.area_covariates import read_area_covariates
-from vra_lib.data.tabulation.area_table import read_area_table, read_stage_table
 from vra_lib.errors import InputError
-from vra_lib.estimation.model_classes import MODEL_CLASSES, STAGE_FITTERS, Options
-from vra_lib.estimation.table_fit import Fit, fit_single_stage, fit_table
+from vra_lib.fit_verb import fit as fit
 from vra_lib.input_folders import sort_inputs
-from vra_lib.models.results import STAGES
+from vra_lib.models import joint_likelihood, quadrature
 from vra_lib.notices import sort_out
 from vra_lib.output import claimed, read_json, staged, write_json
 from vra_lib.parameters import ParameterSource, load_parameters
 from vra_lib.pipeline import Request, make_run
 from vra_lib.run_folder import COMPARISON, CONTENTS, OPTIONAL, UNFINISHED, Run
+from vra_lib.workers import compiling_ahead
 
 _Path = str | PathLike[str]
 _MOST_PERIODS = 10
@@ -91,11 +89,11 @@ def run(
     """
     from vra_lib.reporting import catalogue, site  # brings in Jupyter, which the other verbs do without
 
-    _check_choice("method", method, ["official", "calibrated"])
-    _check_choice("reports", reports, ["none", "default", "all"])
-    _check_seed(seed)
-    jobs = _workers(jobs)
-    wanted = [find_group(name).key for name in _names(lmg)]
+    check_choice("method", method, ["official", "calibrated"])
+    check_choice("reports", reports, ["none", "default", "all"])
+    check_seed(seed)
+    jobs = job_count(jobs)
+    wanted = [find_group(name).key for name in split_names(lmg)]
     if reports != "none":
         catalogue.check_group_files(wanted)
     supplied = None if area_covariates is None else read_area_covariates(area_covariates)
@@ -115,7 +113,10 @@ def run(
     try:
         with claimed(folder, "run.json", CONTENTS):
             interrupted = (folder / UNFINISHED).exists()
-            contents = make_run(request, jobs, folder / UNFINISHED)
+            # A few chosen groups may do without MLN-F. The dossiers never do.
+            joint = reports != "none" or (method == "official" and not wanted)
+            with compiling_ahead(*[quadrature, *[joint_likelihood] * joint] * (jobs > 1)):
+                contents = make_run(request, jobs, folder / UNFINISHED)
             # If this same run was stopped while it executed its reports, those that it finished still hold.
             same = interrupted and read_json(folder / "run.json").get("fingerprint") == contents.info["fingerprint"]
             with staged(folder, obsolete=[] if same else [*site.pages_of(folder), *OPTIONAL]) as scratch:
@@ -170,7 +171,7 @@ def download(
     """
     from vra_lib.data.records import download as bureau
 
-    return bureau.download(year, span, _names(states), Path(out), url or bureau.BUREAU, tables=tables)
+    return bureau.download(year, span, split_names(states), Path(out), url or bureau.BUREAU, tables=tables)
 
 
 def place(run: Run | _Path, name: str) -> str:
@@ -204,77 +205,6 @@ def study(name: str, *runs: Run | _Path, lmg: str = "", parameters: Mapping[str,
     return held.folder / "reports" / f"{report.name}.html"
 
 
-def fit(
-    table: Source,
-    *,
-    out: _Path | None = None,
-    model: str | None = None,
-    bayes: bool = False,
-    cit: str | Sequence[str] = (),
-    lep: str | Sequence[str] = (),
-    ill: str | Sequence[str] = (),
-    successes: str | None = None,
-    trials: str | None = None,
-    covariates: str | Sequence[str] = (),
-    categorical: str | Sequence[str] = (),
-    sampler: Literal["importance", "nuts"] | None = None,
-    prior: Literal["half-cauchy", "exponential"] | None = None,
-    seed: int = DEFAULT_SEED,
-) -> Fit:
-    """Fit one model to an area table.
-
-    Parameters
-    ----------
-    model
-        ``mln-d`` (the default), ``mln-f``, ``mln-f-bayes``, ``dm``, ``dm-nested``, ``dm-dirichlet`` or ``dm-2016``.
-    bayes
-        Fit MLN-F by sampling its posterior: the same as the model ``mln-f-bayes``.
-    cit, lep, ill
-        Each stage's covariates. Text, labelled and categorical columns become indicators, like ``region[hills]``.
-    successes, trials, covariates
-        The columns of a single stage, to fit in place of those three. The model is then ``mln-d`` or ``dm``.
-    categorical
-        The covariates whose numbers are codes of categories.
-    sampler, prior, seed
-        For a Bayesian fit. The defaults are importance sampling and a half-Cauchy prior on each sd.
-    """
-    if bayes and model not in (None, "mln-f", "mln-f-bayes"):
-        raise InputError(f"Only mln-f has a Bayesian form, not {model}.")
-    model = "mln-f-bayes" if bayes else model or "mln-d"
-    _check_choice("model", model, list(MODEL_CLASSES))
-    _check_seed(seed)
-    sampling = _given(sampler=sampler, prior=prior)
-    if sampling and model != "mln-f-bayes":
-        raise InputError(f"A {' and a '.join(sampling)} can be chosen only for a Bayesian fit.")
-    options = Options(bayes=load_parameters({"bayes": sampling}, "Options").bayes, seed=[seed])
-    stages = {stage: _columns(names) for stage, names in zip(STAGES, (cit, lep, ill), strict=True)}
-    if successes and trials:
-        if any(stages.values()):
-            raise InputError("A single stage takes --covariates, not --cit, --lep or --ill.")
-        if model not in STAGE_FITTERS:
-            raise InputError(
-                f"{model} joins three stages. A single stage takes the model {' or '.join(STAGE_FITTERS)}."
-            )
-        areas = read_stage_table(table, successes, trials, _columns(covariates), _names(categorical))
-        fitted = partial(fit_single_stage, areas, successes, _columns(covariates), model, options)
-    elif successes or trials or _names(covariates):
-        raise InputError("A single stage needs both --successes and --trials. Three take --cit, --lep and --ill.")
-    else:
-        areas = read_area_table(table, [name for names in stages.values() for name in names], _names(categorical))
-        fitted = partial(fit_table, areas, stages, model, options)
-    if out is None:
-        return fitted()
-    with claimed(Path(out), "fit.json", ["parameters.csv", "predictions.csv", "draws.csv"]):
-        result = fitted()
-        with staged(Path(out), obsolete=["draws.csv"]) as scratch:
-            write_csv(result.parameters, scratch / "parameters.csv")
-            write_csv(result.predictions, scratch / "predictions.csv")
-            write_json({"format_version": 1, **result.summary}, scratch / "fit.json")
-            if result.draws is not None:
-                write_csv(result.draws, scratch / "draws.csv")
-    return result
-
-
 def determine(
     *tables: Source,
     out: _Path | None = None,
@@ -285,7 +215,7 @@ def determine(
     """Recompute the flags of tables in the Census Bureau's layout. Thresholds default to those of 2021."""
     if not tables:
         raise InputError("Name at least one table in the Census Bureau's layout.")
-    changes = {"thresholds": _given(national_illiteracy=national_illiteracy, percent=percent, count=count)}
+    changes = {"thresholds": given(national_illiteracy=national_illiteracy, percent=percent, count=count)}
     result = recompute([read_published(table) for table in tables], load_parameters(changes, "Options").thresholds)
     if out is not None:
         target = Path(out)
@@ -307,8 +237,8 @@ def simulate(
     """
     if not 1 <= period <= _MOST_PERIODS:
         raise InputError(f"The period must be from 1 to {_MOST_PERIODS}, not {period}.")
-    _check_choice("scale", scale, list(SCALES))
-    _check_seed(seed)
+    check_choice("scale", scale, list(SCALES))
+    check_seed(seed)
     names = ["persons.parquet", "places.csv", "overlaps.csv", "truth.csv"]
     with claimed(Path(out), "simulation.json", names), staged(Path(out)) as scratch:
         make_nation(SCALES[scale], seed, period).write(scratch, seed)
@@ -327,31 +257,3 @@ def _held(run: Run | _Path) -> Iterator[Run]:
 
 def _sources(given: Source | Sequence[Source]) -> list[Source]:
     return [given] if isinstance(given, str | PathLike | pd.DataFrame) else list(given)
-
-
-def _given(**options: object) -> dict[str, object]:
-    return {name: value for name, value in options.items() if value is not None}
-
-
-def _names(names: str | Sequence[str]) -> list[str]:
-    return [name.strip() for name in (names.split(",") if isinstance(names, str) else names) if name.strip()]
-
-
-def _columns(names: str | Sequence[str]) -> list[str]:
-    return list({column_key(name): name for name in _names(names)}.values())
-
-
-def _workers(jobs: int | None) -> int:
-    if jobs is not None and jobs < 1:
-        raise InputError(f"The number of jobs must be at least 1, not {jobs}.")
-    return jobs or cpu_count()
-
-
-def _check_choice(option: str, value: str, choices: list[str]) -> None:
-    if value not in choices:
-        raise InputError(f"The {option} must be {' or '.join(map(repr, choices))}, not '{value}'.")
-
-
-def _check_seed(seed: int) -> None:
-    if seed < 0:
-        raise InputError(f"The seed must be 0 or more, not {seed}.")

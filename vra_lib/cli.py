@@ -17,6 +17,7 @@ from typer.core import TyperCommand
 import vra_lib
 from vra_lib import DEFAULT_SEED, InputError
 from vra_lib.progress import log_shown
+from vra_lib.workers import collect_seldom
 
 app = typer.Typer(
     help="Estimate which places must offer election materials in which languages, under Section 203.",
@@ -332,6 +333,7 @@ def main() -> None:
     """Run the command. A refusal is one plain message and exit status 2."""
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a letter of some place's name
+    collect_seldom()
     try:
         with log_shown():
             app(prog_name="vra")

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import yaml
 
 _PACKAGE = Path(__file__).parent
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
 def bundled(folder: Literal["notebooks", "params"]) -> Path:
@@ -16,4 +17,4 @@ def bundled(folder: Literal["notebooks", "params"]) -> Path:
 
 def bundled_yaml(name: str) -> Any:
     """Parse one of the files in ``params/``."""
-    return yaml.safe_load((bundled("params") / name).read_text(encoding="utf-8"))
+    return yaml.load((bundled("params") / name).read_text(encoding="utf-8"), _LOADER)

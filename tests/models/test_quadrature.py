@@ -2,11 +2,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from numba import njit
 from scipy.special import expit
 
 from tests.helpers import brute_force, draw_stage
 from vra_lib.models.quadrature import stage_likelihood
 from vra_lib.models.vector_math import exp, logistic
+
+exp, logistic = njit(exp), njit(logistic)  # they run only inside a kernel
 
 
 def one_area(trials, successes, linear, sd):

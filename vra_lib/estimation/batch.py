@@ -5,8 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from threadpoolctl import threadpool_limits
 
 from vra_lib.data.geography import GEO_TYPES
 from vra_lib.data.groups import all_groups
@@ -15,6 +13,7 @@ from vra_lib.estimation.checkpoints import Checkpoints
 from vra_lib.estimation.records import Estimates
 from vra_lib.estimation.surroundings import Surroundings
 from vra_lib.progress import track
+from vra_lib.workers import in_workers
 
 #: Estimates one group from its tables, and from their surroundings if it is given those.
 Method = Callable[..., Estimates]
@@ -45,8 +44,7 @@ def estimate_groups(
             else:
                 yield key, tables, around
 
-    parallel = Parallel(workers, return_as="generator_unordered", max_nbytes=None, batch_size=1)
-    results = parallel(delayed(_estimate)(method, *task) for task in remaining())
+    results = in_workers(_estimate, ((method, *task) for task in remaining()), workers)
     for key, lmg, result in track(results, "Fitting groups", len(groups)):
         done[lmg] = result
         if checkpoints:
@@ -67,6 +65,4 @@ def in_order(rows: pd.DataFrame) -> pd.DataFrame:
 def _estimate(
     method: Method, key: str, tables: list[GroupTable], around: list[Surroundings]
 ) -> tuple[str, str, Estimates]:
-    # The matrices are tiny: more threads would only compete with the other workers.
-    with threadpool_limits(1):
-        return key, tables[0].lmg, method(tables, around) if around else method(tables)
+    return key, tables[0].lmg, method(tables, around) if around else method(tables)

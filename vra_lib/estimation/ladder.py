@@ -60,7 +60,7 @@ class Rung:
 
     def refitted(self, trials: Floats, successes: Floats) -> "Rung":
         """Return the same model, fitted under all the weights (weights, areas)."""
-        fit = self.fitter(trials, successes, self.covariates)
+        fit = self.fit.refit(trials, successes) if self.fit.refit else self.fitter(trials, successes, self.covariates)
         assert isinstance(fit, StageFit)  # the full weight has been fitted once already
         return replace(self, fit=fit)
 

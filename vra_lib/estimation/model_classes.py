@@ -28,6 +28,7 @@ class Options:
     bayes: BayesRules = field(default_factory=BayesRules)
     seed: Sequence[int] = (0,)
     minsamp: int = 1
+    threads: int = 1
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ def _fit_jointly(
     from vra_lib.models.bayes import posterior, priors  # slow to import, and most fits do without
 
     rules = options.bayes
-    sampling = posterior.Sampling(rules.sampler, rules.effective_draws, priors.Priors(rules.prior))
+    sampling = posterior.Sampling(rules.sampler, rules.effective_draws, priors.Priors(rules.prior), options.threads)
     return posterior.fit(counts[:, 0], designs, starts, sampling, np.random.default_rng(options.seed))
 
 

@@ -1,5 +1,7 @@
 """The six published quantities and their standard errors, direct or from a model."""
 
+from itertools import accumulate
+
 import numpy as np
 import pandas as pd
 
@@ -22,7 +24,7 @@ def modelled_estimates(vot: Floats, fit: ModelFit, base: Floats) -> pd.DataFrame
     The errors are roots of MSPEs: eq. 51, 53 and 54 from refits, or eq. 40, 55 and D.6 from a posterior.
     """
     rates = np.broadcast_to(fit.rates, (3, *vot.shape))
-    estimates = _summarize(np.cumprod([vot, *rates], axis=0), base, rates[2])
+    estimates = _summarize(list(accumulate([vot, *rates], np.multiply)), base, rates[2])
     return (
         estimates.assign(**_posterior_errors(estimates, rates[:, 0], fit.posterior, base))
         if fit.posterior
@@ -30,7 +32,7 @@ def modelled_estimates(vot: Floats, fit: ModelFit, base: Floats) -> pd.DataFrame
     )
 
 
-def _summarize(counts: Floats, base: Floats, ill_rate: Floats) -> pd.DataFrame:
+def _summarize(counts: Floats | list[Floats], base: Floats, ill_rate: Floats) -> pd.DataFrame:
     columns = {}
     for name, values in zip(QUANTITIES, [*counts, ratio(counts[2], base), ill_rate], strict=True):
         columns[name], columns[f"{name}_se"] = values[0], standard_error(values)

@@ -51,9 +51,11 @@ def _objection(name: str, supplied: tuple[str, ...]) -> str:
     """Say why a rule cannot name this covariate; empty if it can."""
     plain, classes = [*COVARIATES, *supplied], list(size_covariates.SIZE_CLASSES)
     first, colon, second = name.partition(":")
+    if name in plain + classes:
+        return ""
     if not colon:
         hint = suggest(name, plain + classes) or " Your own must be a column of numbers in --area-covariates."
-        return "" if name in plain + classes else f"'{name}' is not a covariate.{hint}"
+        return f"'{name}' is not a covariate.{hint}"
     if first not in classes:
         return f"'{name}' must start with a class of sample size: {', '.join(classes)}."
     return "" if second in plain else f"'{second}' in '{name}' is not a covariate.{suggest(second, plain)}"

@@ -15,10 +15,12 @@ from vra_lib.data.tabulation.area_table import AreaTable
 from vra_lib.estimation.ladder import Rung, StageRequest, descend, is_as_asked
 from vra_lib.estimation.model_classes import STAGE_FITTERS, Options, Outcome, fit_model
 from vra_lib.estimation.quantities import modelled_estimates
+from vra_lib.models import joint_likelihood
 from vra_lib.models.counts import ScaledCounts, scale_counts
 from vra_lib.models.results import STAGES, Term
 from vra_lib.notices import sort_out
 from vra_lib.variance.replication import standard_error
+from vra_lib.workers import compiling_ahead
 
 
 @dataclass(frozen=True)
@@ -113,10 +115,11 @@ def _sizes(counts: ScaledCounts, unsettled_refits: int) -> dict[str, int]:
 def _warm_up(model: str) -> None:
     """Fit a toy table, so that imports and the loading of compiled kernels stay out of the timing."""
     counts = np.array([[400.0] * 6, [200, 300, 250, 350, 150, 280], [40, 150, 60, 90, 70, 30], [4, 50, 20, 9, 30, 3]])
-    fit_model(model.removesuffix("-bayes"), counts[:, None], [StageRequest()] * 3, Options())
-    if model.endswith("-bayes"):
-        import_module("vra_lib.models.bayes.posterior")
-        import_module("vra_lib.models.bayes.arviz_bridge").smoothed_weights(np.linspace(0, 1, 100))
+    with compiling_ahead(*[joint_likelihood] * model.startswith("mln-f")):
+        if model.endswith("-bayes"):
+            import_module("vra_lib.models.bayes.posterior")
+            import_module("vra_lib.models.bayes.arviz_bridge").smoothed_weights(np.linspace(0, 1, 100))
+        fit_model(model.removesuffix("-bayes"), counts[:, None], [StageRequest()] * 3, Options())
 
 
 def _notices(outcome: Outcome, replicates: int) -> list[str]:

@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from vra_lib.arrays import Floats
 from vra_lib.estimation.quantities import QUANTITIES
@@ -88,7 +88,7 @@ def with_intervals(rows: pd.DataFrame) -> pd.DataFrame:
     """Give 90% intervals to estimates that lack them: the tables' own, and elsewhere the margin of error each way."""
     rows = rows.copy()
     for name in QUANTITIES:
-        margins = stats.norm.ppf([[0.05], [0.95]]).round(3) * rows[f"{name}_se"].to_numpy()
+        margins = scipy.stats.norm.ppf([[0.05], [0.95]]).round(3) * rows[f"{name}_se"].to_numpy()
         ends = np.where(
             rows["model"] == FROM_TABLES, interval_of(rows, name), (rows[name].to_numpy() + margins).clip(0)
         )
@@ -175,7 +175,7 @@ def _by_distribution(rows: pd.DataFrame, name: str, method: str, at: Floats | fl
     if name not in ("lep", "lep_prop"):
         return values
     median = np.maximum(rows[name].to_numpy(), 1e-9)
-    lognormal = stats.lognorm((rows[f"{name}_se"].to_numpy() / median).clip(1e-4, 10), scale=median)
+    lognormal = scipy.stats.lognorm((rows[f"{name}_se"].to_numpy() / median).clip(1e-4, 10), scale=median)
     return np.where(rows["model"] == FROM_TABLES, getattr(lognormal, method)(at), values)
 
 
@@ -213,12 +213,12 @@ def _summands(parts: pd.DataFrame, suffix: str) -> dict[str, pd.Series]:
     return sums
 
 
-def _distribution(rows: pd.DataFrame, name: str) -> "stats.rv_continuous":
+def _distribution(rows: pd.DataFrame, name: str) -> "scipy.stats.rv_continuous":
     """Return gamma distributions for a count, or betas for a ratio, with the estimates' means and errors."""
     mean: Floats = np.maximum(rows[name].to_numpy(), 1e-9)
     variance = np.maximum(rows[f"{name}_se"].to_numpy(), 1e-4 * mean) ** 2
     if name in QUANTITIES[:4]:
-        return stats.gamma(mean**2 / variance, scale=variance / mean)
+        return scipy.stats.gamma(mean**2 / variance, scale=variance / mean)
     mean = np.minimum(mean, 1 - 1e-9)
     precision = np.maximum(mean * (1 - mean) / variance - 1, 0.5)
-    return stats.beta(mean * precision, (1 - mean) * precision)
+    return scipy.stats.beta(mean * precision, (1 - mean) * precision)

@@ -16,6 +16,7 @@ Examples
 [0.2, 0.51, 0.2, 0.4, 0.26]
 """
 
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +37,9 @@ __all__ = [
     "scale_counts",
     "smooth_variances",
 ]
+
+# Once a day, importing ArviZ 0.23 announces its version 1. That would land in a report.
+warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
 
 _HOMES = {
     "FittedModel": "fitting",

@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from vra_lib.arrays import Floats
-from vra_lib.models.vector_math import inlined, kernel, logistic
+from vra_lib.compiling import inlined, kernel
+from vra_lib.models.vector_math import logistic
 
 
-@kernel
+@kernel("the DM model")
 def beta_binomial(trials: Floats, successes: Floats, linear: Floats, log_precision: Floats) -> Floats:
     """Return seven rows by area.
 

@@ -1,11 +1,10 @@
 """Carry a block of areas' derivatives to the parameters, inside a kernel."""
 
-from numba import njit
-
 from vra_lib.arrays import Floats, Ints
+from vra_lib.compiling import summing
 
 
-@njit(cache=True, fastmath=True)
+@summing
 def add_derivatives(
     first: Floats,
     second: Floats,

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import null_space
 
 from vra_lib.arrays import Floats
 from vra_lib.models.results import STAGES, Status, Term
@@ -92,7 +91,8 @@ def is_separated(matrix: Floats, trials: Floats, successes: Floats) -> bool:
     its outcome. Finding one is a linear programme. ``matrix`` must have full rank over the sampled areas.
     """
     mixed = (successes > 0) & (successes < trials)
-    directions = null_space(matrix[mixed].T @ matrix[mixed], rcond=1e-13)
+    spreads, axes = np.linalg.eigh(matrix[mixed].T @ matrix[mixed])
+    directions = axes[:, spreads <= 1e-13 * spreads[-1]]
     if not directions.size:
         return False
     from scipy.optimize import linprog  # slow to import, and needed only for the sparsest groups

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import minimize
+import scipy
 from scipy.special import betaln, digamma, expit
 
 from vra_lib.arrays import Floats
@@ -138,7 +138,9 @@ def fit_gvf(data: GvfData, kappa: float = 0.62, *, rough: bool = False) -> GvfFi
         "gtol": 0.1 / used.sum() if rough else 1e-7,
         "maxcor": 30 if rough else 10,
     }
-    best = minimize(loss, np.linalg.solve(whiten, start), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    best = scipy.optimize.minimize(
+        loss, np.linalg.solve(whiten, start), jac=True, method="L-BFGS-B", bounds=bounds, options=options
+    )
     # The cap on d puts kinks in the likelihood, where the line search can end though the maximum is reached.
     converged = bool(best.success or np.abs(best.jac[:-2]).max() < 1e-3)
     return GvfFit(data, kappa, whiten @ best.x, -best.fun * used.sum(), converged)

@@ -3,7 +3,8 @@
 Parameters are the three stages' coefficients in turn, then the six entries of the triangular factor A by rows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 
 import numpy as np
@@ -16,6 +17,8 @@ from vra_lib.models.quadrature import hermite_rule
 
 LOWER = np.tril_indices(3)
 _FEWEST_NODES, _MOST_NODES = 3, 64
+_BATCH = 25
+KERNEL = joint_kernel.integrate
 
 
 class JointLikelihood:
@@ -42,6 +45,7 @@ class JointLikelihood:
         # An area needs no nodes for the stages at which it has no trials. Like areas go in one block.
         has_trials = counts[:3].max(axis=1) > 0
         self._order = np.lexsort([*effort, has_trials.sum(axis=0)])
+        self._place = np.argsort(self._order)
         starts = np.arange(0, self.area_count, joint_kernel.BLOCK)
         self._effort = np.maximum.reduceat(effort[:, self._order], starts, axis=1).T
         self._has_trials = np.maximum.reduceat(has_trials[:, self._order], starts, axis=1).T
@@ -55,36 +59,50 @@ class JointLikelihood:
         return float(self.area_logliks(parameters).sum())
 
     def area_logliks(self, parameters: Floats) -> Floats:
-        """Return each area's part in that."""
-        return self._integrate(LIKELIHOOD_ONLY, 0, parameters)[0]
+        """Return each area's part in that: (..., areas), for parameters (..., all)."""
+        values = self._integrate(LIKELIHOOD_ONLY, 0, parameters)[0]
+        return values.take(self._place, axis=-1).reshape(*parameters.shape[:-1], -1)
+
+    def logliks(self, points: Floats, threads: int = 1) -> Floats:
+        """Return the first data set's log-likelihood at each of many ``points``."""
+        return np.concatenate(_in_batches(lambda own: self.area_logliks(own).sum(axis=1), points, threads))
+
+    def mean_moments(self, points: Floats, threads: int = 1) -> Floats:
+        """Return the mean of its :meth:`moments` over many ``points``."""
+        return np.sum(_in_batches(lambda own: self.moments(own).sum(axis=0), points, threads), axis=0) / len(points)
 
     def evaluate(self, data_sets: Ints, parameters: Floats) -> Evaluation:
         """Return the log-likelihood, gradient and Hessian of each data set at its own parameters."""
         result = Evaluation.empty(len(parameters), parameters.shape[1], (0,))
         for row, data_set in enumerate(data_sets):
-            logliks, result.gradient[row], result.hessian[row], _ = self._integrate(
-                DERIVATIVES, data_set, parameters[row]
-            )
+            logliks, result.gradient[row], result.hessian[row] = self._integrate(DERIVATIVES, data_set, parameters[row])
             result.loglik[row] = logliks.sum()
         return result
 
     def moments(self, parameters: Floats, data_set: int = 0) -> Floats:
-        """Return (2, 4, areas): the means (eq. 65), and mean squares, of pi_C, pi_L, pi_I and the ILL rate."""
-        return self._integrate(MOMENTS, data_set, parameters)[3].reshape(2, 4, -1)
+        """Return (..., 2, 4, areas): the means (eq. 65), and mean squares, of pi_C, pi_L, pi_I and the ILL rate."""
+        values = self._integrate(MOMENTS, data_set, parameters)[0]
+        return values.take(self._place, axis=-1).reshape(*parameters.shape[:-1], 2, 4, -1)
 
-    def _integrate(self, task: int, data_set: int, parameters: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    def _integrate(self, task: int, data_set: int, parameters: Floats) -> tuple[Floats, Floats, Floats]:
+        points = np.array(parameters, float, order="C", ndmin=2)
         # A prediction needs every stage. A likelihood needs only those with trials.
         counted = self._has_trials | (task == MOMENTS)
-        reach = (np.abs(to_factor(parameters)) * counted[:, :, None]).max(axis=1)
-        nodes = np.maximum(np.ceil(self._effort * nodes_needed(reach)), _FEWEST_NODES)
-        nodes = np.where(counted, nodes, [1, 1, 0]).astype(np.int64)
+        reach = np.maximum.accumulate(np.abs(to_factor(points)), axis=1)
+        nodes = np.ceil(self._effort * nodes_needed(reach)[:, (counted.sum(axis=1) - 1).clip(0)])
+        nodes = np.where(counted, np.maximum(nodes, _FEWEST_NODES), [1, 1, 0]).astype(np.int64, order="C")
 
-        logliks, moments = np.empty(self.area_count), np.empty((MOMENT_COUNT * (task == MOMENTS), self.area_count))
-        gradient, hessian = np.zeros(len(parameters)), np.zeros((len(parameters), len(parameters)))
-        data = self._counts[data_set], self._multipliers, self._acts_on, np.ascontiguousarray(parameters)
-        joint_kernel.integrate(task, *data, nodes, _rules(), self._cutoff, logliks, gradient, hessian, moments)
-        logliks[self._order], moments[:, self._order] = logliks.copy(), moments.copy()
-        return logliks, gradient, hessian, moments
+        values = np.empty((len(points), MOMENT_COUNT if task == MOMENTS else 1, self.area_count))
+        gradient, hessian = np.zeros(points.shape), np.zeros((*points.shape, points.shape[1]))
+        data = self._counts[data_set], self._multipliers, self._acts_on
+        joint_kernel.integrate(task, *data, points, nodes, _rules(), self._cutoff, values, gradient, hessian)
+        return values, gradient[0], hessian[0]
+
+
+def _in_batches(function: Callable[[Floats], Floats], points: Floats, threads: int) -> list[Floats]:
+    """The batches are the same for any number of threads, and so are the results."""
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(function, np.split(points, range(_BATCH, len(points), _BATCH))))
 
 
 def nodes_needed(reach: Floats) -> Floats:
@@ -107,6 +125,11 @@ def spreads(parameters: Floats) -> Floats:
     first, second = np.triu_indices(3, 1)
     correlation = covariance[..., first, second] / np.maximum(sd[..., first] * sd[..., second], 1e-300)
     return np.concatenate([sd, correlation], axis=-1)
+
+
+def warm_up() -> None:
+    """Load the kernel, or compile it."""
+    JointLikelihood([np.ones((1, 1))] * 3, np.ones((4, 1, 1))).loglik(np.ones(9))
 
 
 @cache

@@ -4,8 +4,8 @@ Its likelihood factors into three random-intercept logistic regressions (eq. 58)
 at a time.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -53,21 +53,34 @@ def fit_stage(trials: Floats, successes: Floats, covariates: Mapping[str, Floats
     if not best.converged[0] or np.linalg.eigvalsh(information)[0] < 1e-6:
         return Status.NOT_CONVERGED
 
-    refits, refitted_rates = _refit(stage, best, flat)
     terms = design.matrix.shape[1]
     covariance = np.linalg.inv(information)
     coefficients, errors = design.own_scale(parameters[:-1], covariance[:terms, :terms])
     names = [*design.names, "sd"]
-    return StageFit(
+    fit = StageFit(
         model="mln-d",
         status=Status.CONVERGED if sd else Status.SD_AT_ZERO,
-        rates=np.concatenate([best.at.rates, refitted_rates]),
+        rates=best.at.rates,
         loglik=float(best.at.loglik[0]),
-        predict=lambda m, y: stage_likelihood(design.matrix, m, y, np.vstack([parameters, refits.parameters])).rates,
+        predict=_predictor(design.matrix, best.parameters),
         estimates=dict(zip(names, [*coefficients, sd], strict=True)),
         standard_errors=dict(zip(names, [*errors, covariance[-1, -1] ** 0.5 if sd else np.nan], strict=True)),
-        unsettled_refits=int((~refits.converged | (np.abs(refits.parameters[:, -1]) >= MAX_SD)).sum()),
     )
+
+    def refit(trials: Floats, successes: Floats) -> StageFit:
+        refits, rates = _refit(_Stage(design.matrix, trials, successes), best, flat)
+        return replace(
+            fit,
+            rates=rates,
+            predict=_predictor(design.matrix, np.vstack([parameters, refits.parameters])),
+            unsettled_refits=int((~refits.converged | (np.abs(refits.parameters[:, -1]) >= MAX_SD)).sum()),
+        )
+
+    return refit(trials, successes) if len(trials) > 1 else replace(fit, refit=refit)
+
+
+def _predictor(matrix: Floats, parameters: Floats) -> Callable[[Floats, Floats], Floats]:
+    return lambda trials, successes: stage_likelihood(matrix, trials, successes, parameters).rates
 
 
 def wald_without_effects(trials: Floats, successes: Floats, covariates: Mapping[str, Floats]) -> Floats | Status:
@@ -127,8 +140,8 @@ class _Stage:
         """Return the highest maximum, found afresh, and the fit without area effects."""
         flat = self.flat(rows)
         # The last stays at sd = 0 if that is a maximum, and otherwise climbs to the one beside it.
-        starts = self.level_start(rows, _USUAL_SD), flat.parameters
-        best = maxima.highest([flat, *(self.climb(rows, start) for start in starts)])
+        both = self.climb(np.tile(rows, 2), np.vstack([self.level_start(rows, _USUAL_SD), flat.parameters]))
+        best = maxima.highest([flat, both.select(slice(len(rows))), both.select(slice(len(rows), None))])
         # A search that slid down from the usual sd may have had a higher maximum behind it.
         if (low := np.flatnonzero(np.abs(best.parameters[:, -1]) < _USUAL_SD / 2)).size:
             best = maxima.improved(best, low, self.climb(rows[low], self.level_start(rows[low], _WIDE_SD)))
@@ -147,12 +160,13 @@ class _Stage:
 
 
 def _refit(stage: _Stage, full: Optimum, flat: Optimum) -> tuple[Optimum, Floats]:
-    """Return the refits and their rates. Areas with no trials cannot move a fit, so they wait until it has ended."""
+    """Return the refits, and all weights' rates. Areas with no trials cannot move a fit, so they wait for its end."""
     rows, asked = np.arange(1, len(stage.trials)), stage.trials.any(axis=0)
     with_trials, without = (
         _Stage(stage.matrix[own], stage.trials.compress(own, 1), stage.successes.compress(own, 1))
         for own in (asked, ~asked)
     )
-    refits, rates = with_trials.refit(rows, full, flat)[0], np.empty(stage.trials[1:].shape)
-    rates[:, asked], rates[:, ~asked] = refits.at.rates, without.evaluate(rows, refits.parameters).rates
+    refits, rates = with_trials.refit(rows, full, flat)[0], np.empty(stage.trials.shape)
+    rates[0] = full.at.rates[0]
+    rates[1:, asked], rates[1:, ~asked] = refits.at.rates, without.evaluate(rows, refits.parameters).rates
     return refits, rates

@@ -40,6 +40,10 @@ class Optimum:
     at: Evaluation
     converged: Bools
 
+    def select(self, rows: slice) -> "Optimum":
+        """Return some of the searches."""
+        return Optimum(self.parameters[rows], Evaluation(*(part[rows] for part in self.at)), self.converged[rows])
+
 
 def maximize(objective: Callable[[Ints, Floats], Evaluation], start: Floats, bounds: Floats) -> Optimum:
     """Maximise one likelihood for each row of ``start``.

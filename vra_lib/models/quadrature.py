@@ -10,22 +10,26 @@ moments of z given the data, so one pass over the nodes yields them together.
 Loops run over a block of areas innermost, which lets the processor take several areas at once.
 """
 
+import math
 from functools import cache
 
 import numpy as np
 from scipy.special import roots_hermitenorm
 
 from vra_lib.arrays import Floats, Ints
+from vra_lib.compiling import inlined, kernel
 from vra_lib.models.chain_rule import add_derivatives
 from vra_lib.models.newton import Evaluation
-from vra_lib.models.vector_math import exp, inlined, kernel, logistic, logistic_given, shorter_odds
+from vra_lib.models.vector_math import exp, logistic, logistic_given, shorter_odds
 
-_BLOCK = 128
+_BLOCK = 64
 # Rows of a block's workspace: inputs, the peak of the integrand, then sums over the nodes.
 _TRIALS, _SUCCESSES, _LINEAR, _MODE, _SCALE, _PEAK = range(6)
 _MASS, _RATE, _D_LINEAR, _D_SD, _D_LINEAR_LINEAR, _D_LINEAR_SD, _D_SD_SD = range(6, 13)
+# The mode on the scale of the logit. One data set's is where the next one's search starts.
+_EFFECT = 13
 # The state at the current node.
-_Z, _ODDS, _NODE_RATE, _SPREAD, _HEIGHT = range(13, 18)
+_Z, _ODDS, _NODE_RATE, _SPREAD, _HEIGHT = range(14, 19)
 
 
 def nodes_needed(sd: Floats) -> Floats:
@@ -62,18 +66,22 @@ def stage_likelihood(
     result = Evaluation.empty(len(parameters), parameters.shape[1], design.shape[:1])
     by_term = np.ones((design.shape[1] + 1, len(design)))  # the last row is the multiplier of the sd
     by_term[:-1] = design.T
+    acts_on = (np.arange(len(by_term)) == design.shape[1]).astype(np.int64)
+    trials, successes, parameters = (np.require(own, float, "CW") for own in (trials, successes, parameters))
     counts = nodes_needed(parameters[:, -1])
-    counts = counts // 4 + 1 if rough else counts
-    for count in np.unique(counts):
+    # Without area effects the integrand is a normal curve, whose first three moments two nodes give exactly.
+    counts = np.where(parameters[:, -1] == 0, 2, counts // 4 + 1 if rough else counts)
+    for count in set(counts.tolist()):
         rows = np.flatnonzero(counts == count)
-        _evaluate(rows, by_term, trials, successes, parameters, *hermite_rule(int(count)), *result)
+        _evaluate(rows, by_term, acts_on, trials, successes, parameters, *hermite_rule(int(count)), *result)
     return result
 
 
-@kernel
+@kernel("MLN-D")
 def _evaluate(
     rows: Ints,
     by_term: Floats,
+    acts_on: Ints,
     trials: Floats,
     successes: Floats,
     parameters: Floats,
@@ -85,78 +93,87 @@ def _evaluate(
     rates: Floats,
 ) -> None:
     terms, areas = len(by_term) - 1, by_term.shape[1]
-    acts_on = (np.arange(terms + 1) == terms).astype(np.int64)
-    work = np.zeros((_HEIGHT + 1, _BLOCK))
-    for row in rows:
-        sd = parameters[row, terms]
-        for first in range(0, areas, _BLOCK):
-            size = min(_BLOCK, areas - first)
+    work = np.empty((_HEIGHT + 1, _BLOCK))
+    for first in range(0, areas, _BLOCK):
+        size = min(_BLOCK, areas - first)
+        for area in range(_BLOCK):  # a short block is padded with empty areas, so that every loop has one length
+            work[_TRIALS, area] = work[_SUCCESSES, area] = work[_LINEAR, area] = work[_EFFECT, area] = 0.0
+        for row in rows:
+            sd, own_trials, own_successes = parameters[row, terms], trials[row, first:], successes[row, first:]
             for area in range(size):
-                work[_TRIALS, area] = trials[row, first + area]
-                work[_SUCCESSES, area] = successes[row, first + area]
+                work[_TRIALS, area], work[_SUCCESSES, area] = own_trials[area], own_successes[area]
                 work[_LINEAR, area] = 0.0
             for term in range(terms):
                 covariate, coefficient = by_term[term, first:], parameters[row, term]
                 for area in range(size):
                     work[_LINEAR, area] += covariate[area] * coefficient
-            _find_peaks(work, size, sd)
+            _find_peaks(work, sd)
             loglik[row] += _integrate(work, size, sd, nodes, log_weights)
             add_derivatives(
                 work[_D_LINEAR:], work[_D_LINEAR_LINEAR:], size, by_term, first, acts_on, gradient[row], hessian[row]
             )
+            own_rates = rates[row, first:]
             for area in range(size):
-                rates[row, first + area] = work[_RATE, area]
+                own_rates[area] = work[_RATE, area]
+
+
+KERNEL = _evaluate
+
+
+def warm_up() -> None:
+    """Load the kernel, or compile it."""
+    stage_likelihood(np.ones((1, 1)), np.ones((1, 1)), np.ones((1, 1)), np.ones((1, 2)))
 
 
 @inlined
-def _find_peaks(work: Floats, size: int, sd: float) -> None:
+def _find_peaks(work: Floats, sd: float) -> None:
     """Locate each integrand's mode in z, its width there and its log-height (E.1, steps 1 and 2)."""
     variance = sd * sd
-    for area in range(size):
-        work[_MODE, area] = 0.0
     for _ in range(100):
         unsettled = 0
-        for area in range(size):
+        for area in range(_BLOCK):
             trials, successes, linear = work[_TRIALS, area], work[_SUCCESSES, area], work[_LINEAR, area]
-            effect = work[_MODE, area]
+            effect = work[_EFFECT, area]
             rate, spread, _softplus = logistic(linear + effect)
             curvature = 1.0 + variance * trials * spread
             step = (variance * (successes - trials * rate) - effect) / curvature
             # The score bends one way on each side of logit 0. Kept on the mode's side, Newton's method
             # closes in from one direction and cannot oscillate, however large the sample.
             above_half = variance * (successes - 0.5 * trials) + linear > 0
-            work[_MODE, area] = max(effect + step, -linear) if above_half else min(effect + step, -linear)
+            work[_EFFECT, area] = max(effect + step, -linear) if above_half else min(effect + step, -linear)
             unsettled += step * step * curvature > 1e-3 * min(variance, 1.0)
         if unsettled == 0:
             break
     per_sd = 1.0 / sd if variance > 0 else 0.0
-    for area in range(size):
-        trials, logit = work[_TRIALS, area], work[_LINEAR, area] + work[_MODE, area]
+    for area in range(_BLOCK):
+        trials, logit = work[_TRIALS, area], work[_LINEAR, area] + work[_EFFECT, area]
         _rate, spread, softplus = logistic(logit)
-        mode = work[_MODE, area] * per_sd
+        mode = work[_EFFECT, area] * per_sd
         work[_MODE, area] = mode
-        work[_SCALE, area] = 1.0 / np.sqrt(1.0 + variance * trials * spread)
+        work[_SCALE, area] = 1.0 / math.sqrt(1.0 + variance * trials * spread)
         work[_PEAK, area] = work[_SUCCESSES, area] * logit - trials * softplus - 0.5 * mode * mode
 
 
 @inlined
 def _integrate(work: Floats, size: int, sd: float, nodes: Floats, log_weights: Floats) -> float:
     """Fill in each area's rate and derivatives, and return the block's log-likelihood (eq. 62)."""
-    work[_MASS:_Z] = 0.0
+    for row in range(_MASS, _EFFECT):
+        for area in range(_BLOCK):
+            work[row, area] = 0.0
     for position in range(nodes.size):
         node, log_weight = nodes[position], log_weights[position]
-        for area in range(size):
+        for area in range(_BLOCK):
             z = work[_Z, area] = work[_MODE, area] + work[_SCALE, area] * node
             work[_ODDS, area] = shorter_odds(work[_LINEAR, area] + sd * z)
-        for area in range(size):
+        for area in range(_BLOCK):
             z = work[_Z, area]
             logit = work[_LINEAR, area] + sd * z
             work[_NODE_RATE, area], work[_SPREAD, area], softplus = logistic_given(logit, work[_ODDS, area])
             height = work[_SUCCESSES, area] * logit - work[_TRIALS, area] * softplus - 0.5 * z * z
             work[_HEIGHT, area] = height - work[_PEAK, area] + log_weight
-        for area in range(size):
+        for area in range(_BLOCK):
             work[_HEIGHT, area] = exp(work[_HEIGHT, area])
-        for area in range(size):
+        for area in range(_BLOCK):
             trials, successes, z = work[_TRIALS, area], work[_SUCCESSES, area], work[_Z, area]
             rate, spread, mass = work[_NODE_RATE, area], work[_SPREAD, area], work[_HEIGHT, area]
             residual = successes - trials * rate
@@ -168,7 +185,7 @@ def _integrate(work: Floats, size: int, sd: float, nodes: Floats, log_weights: F
             work[_D_LINEAR_LINEAR, area] += bend
             work[_D_LINEAR_SD, area] += bend * z
             work[_D_SD_SD, area] += bend * z * z
-    for area in range(size):
+    for area in range(_BLOCK):
         per_mass = 1.0 / work[_MASS, area]
         by_linear, by_sd = work[_D_LINEAR, area] * per_mass, work[_D_SD, area] * per_mass
         work[_RATE, area] *= per_mass
@@ -176,7 +193,10 @@ def _integrate(work: Floats, size: int, sd: float, nodes: Floats, log_weights: F
         work[_D_LINEAR_LINEAR, area] = work[_D_LINEAR_LINEAR, area] * per_mass - by_linear * by_linear
         work[_D_LINEAR_SD, area] = work[_D_LINEAR_SD, area] * per_mass - by_linear * by_sd
         work[_D_SD_SD, area] = work[_D_SD_SD, area] * per_mass - by_sd * by_sd
-    total = 0.0
+    total, product = 0.0, 1.0
     for area in range(size):
-        total += work[_PEAK, area] + np.log(work[_MASS, area] * work[_SCALE, area])
-    return total
+        total += work[_PEAK, area]
+        product *= work[_MASS, area] * work[_SCALE, area]
+        if not 1e-100 < product < 1e100:  # one logarithm serves many areas
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)

@@ -12,13 +12,14 @@ import numpy as np
 from scipy.special import expit, roots_hermitenorm, softmax
 
 from vra_lib.arrays import Floats, Ints
+from vra_lib.compiling import kernel
 from vra_lib.models.design import Design, standardize
 from vra_lib.models.maxima import Objective, highest
 from vra_lib.models.mln_d import MAX_SD
 from vra_lib.models.newton import Evaluation, Optimum, maximize
 from vra_lib.models.quadrature import stage_likelihood
 from vra_lib.models.results import STAGES
-from vra_lib.models.vector_math import exp, kernel, logistic
+from vra_lib.models.vector_math import exp, logistic
 from vra_lib.resources import bundled_yaml
 
 #: The posterior can have a mode at a small sd and another at a large one. The second search starts from one of these.
@@ -169,7 +170,7 @@ def _highest_mode(log_posterior: Objective, centre: Floats) -> Optimum:
     return highest([first, climb(ridge.parameters[0])])
 
 
-@kernel
+@kernel("the calibrated method")
 def _invert(trials: Floats, successes: Floats, linear: Floats, sd: Floats, grid: Floats, uniforms: Floats) -> None:
     """Replace ``uniforms`` by rates with those posterior probabilities. Column c takes parameter draw c mod all."""
     density, below = np.empty(len(grid)), np.zeros(len(grid))

@@ -53,6 +53,8 @@ class StageFit:
         Gives the rates that the same parameters imply for other trials and successes in the same areas.
     unsettled_refits
         How many replicate refits ended at the bound on sd, or without converging. Their last point is used.
+    refit
+        Gives this fit with refits, from counts whose row 0 is the same, where that is quicker than starting again.
     """
 
     model: str
@@ -63,6 +65,7 @@ class StageFit:
     estimates: dict[str, float] = field(default_factory=dict)
     standard_errors: dict[str, float] = field(default_factory=dict)
     unsettled_refits: int = 0
+    refit: Callable[[Floats, Floats], "StageFit"] | None = None
 
 
 class Term(NamedTuple):

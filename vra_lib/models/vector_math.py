@@ -8,37 +8,46 @@ import math
 from typing import Any
 
 import numpy as np
-from numba import njit, types
+from numba import types
 from numba.extending import intrinsic
+from numpy.polynomial import Chebyshev, Polynomial
 
-# Reassociation is left out: it would undo the two-part subtraction of log 2 in `exp`.
-_OPTIONS: dict[str, Any] = {"fastmath": {"contract", "nnan", "ninf", "nsz"}, "error_model": "numpy"}
-kernel = njit(cache=True, nogil=True, **_OPTIONS)
-inlined = njit(cache=True, forceinline=True, **_OPTIONS)
+from vra_lib.compiling import inlined
 
 _LOG_2 = math.log(2)
 _LOG_2_HIGH = float(np.float32(_LOG_2))
 _LOG_2_LOW = -1.904654299957768e-09  # log 2 less its first 24 bits
-_EXP_SERIES = tuple(1 / math.factorial(power) for power in range(13, -1, -1))
-_ATANH_SERIES = tuple(2 / power for power in range(19, 0, -2))
+#: Adding this rounds a number to a whole one, and leaves that in the lowest bits with a float's bias of 1023 on it.
+_ROUNDER = 1.5 * 2**52 + 1023
 
 
-def _reinterpret(typing_context: Any, bits: Any) -> Any:
+def _economised(series: list[float], low: float, high: float, terms: int) -> tuple[float, ...]:
+    """Shorten a power series to the odd number of ``terms`` that fit best from ``low`` to ``high``, highest first."""
+    short = Polynomial(series).convert([low, high], Chebyshev).truncate(terms)
+    return tuple(short.convert(kind=Polynomial).coef[::-1].tolist())
+
+
+_EXP_SERIES = _economised([1 / math.factorial(power) for power in range(20)], -_LOG_2 / 2, _LOG_2 / 2, 11)
+_ATANH_SERIES = _economised([2 / power for power in range(1, 25, 2)], 0, (math.sqrt(2) - 1) ** 4, 7)
+
+
+@intrinsic
+def _power_of_two(typing_context: Any, rounded: Any) -> Any:
+    """Shift the lowest bits of a float to where its exponent belongs."""
+
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(types.float64))
+        bits = builder.bitcast(arguments[0], context.get_value_type(types.int64))
+        return builder.bitcast(builder.shl(bits, bits.type(52)), arguments[0].type)
 
-    return types.float64(types.int64), generate
-
-
-_float_from_bits: Any = intrinsic(_reinterpret)
+    return types.float64(types.float64), generate
 
 
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
     """Horner's rule on the odd and even powers apart: two short chains finish sooner than one long one."""
-    odd = even = 0.0
     square = x * x
-    for position in range(0, len(coefficients), 2):
+    even, odd = coefficients[0] * square + coefficients[2], coefficients[1]
+    for position in range(3, len(coefficients), 2):
         odd = odd * square + coefficients[position]
         even = even * square + coefficients[position + 1]
     return odd * x + even
@@ -48,10 +57,10 @@ def _polynomial(coefficients: tuple[float, ...], x: float) -> float:
 def exp(x: float) -> float:
     """Return e**x for x up to 700. Arguments below -300 count as -300, which keeps subnormals away."""
     x = max(x, -300.0)
-    twos = np.floor(x * (1 / _LOG_2) + 0.5)
+    rounded = x * (1 / _LOG_2) + _ROUNDER
+    twos = rounded - _ROUNDER
     remainder = (x - twos * _LOG_2_HIGH) - twos * _LOG_2_LOW
-    power_of_two = _float_from_bits((np.int64(np.int32(twos)) + 1023) << 52)
-    return _polynomial(_EXP_SERIES, remainder) * power_of_two
+    return _polynomial(_EXP_SERIES, remainder) * _power_of_two(rounded)  # type: ignore[call-arg]
 
 
 @inlined

@@ -48,6 +48,11 @@ def callout(kind: Literal["sound", "care", "unreliable"], template: str, /, **va
     _show(Markup('<div class="verdict {}">{}</div>').format(kind, text))
 
 
+def hand_over(name: str, value: Mapping[str, object]) -> None:
+    """Keep a result in the executed notebook, unseen, for the site to use."""
+    display({"text/html": "", "text/plain": ""}, metadata={name: dict(value)}, raw=True)
+
+
 def bullets(items: Iterable[str]) -> None:
     """Show plain sentences as a list, if there are any."""
     if not (items := list(items)):

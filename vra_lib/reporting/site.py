@@ -1,8 +1,9 @@
 """A run's site: executed reports in ``reports/``, and ``index.html`` as the way in."""
 
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import nbformat
 from joblib import Parallel, delayed
@@ -18,29 +19,20 @@ from vra_lib.reporting.verdicts import record_verdicts
 from vra_lib.reporting.workbook import write_workbook
 from vra_lib.run_folder import REPORT_LIST, WORKBOOK, Run
 
+if TYPE_CHECKING:
+    from vra_lib.reporting.execution import Kernels
+
 
 def publish(run: Run, reports: Sequence[Report], jobs: int, checked: Sequence[str] = ()) -> None:
     """Execute ``reports``, then write the front page, the sheets and the workbook. A failure stops nothing.
 
     The front page gets a verdict on each group that has a dossier, and on those that are to be ``checked``.
     """
-    entries = dict(run.reports)
-    if reports:
-        # Built here once, the font cache is not built, and announced, by every kernel.
-        import matplotlib.font_manager  # noqa: F401
-
-        # Threads are enough: the work happens in the kernels' own processes.
-        parallel = Parallel(jobs, backend="threading", return_as="generator_unordered", batch_size=1)
-        results = parallel(delayed(_make)(report, run) for report in reports)
-        for entry in track(results, "Executing reports", len(reports)):
-            entries[Report(entry["notebook"], entry["lmg"]).name] = entry
-            # Listed as soon as it exists, so that an interrupted run leaves no page unaccounted for.
-            with staged(run.folder / "reports") as scratch:
-                write_json(dict(sorted(entries.items())), scratch / Path(REPORT_LIST).name)
+    verdicts = _execute_all(run, reports, jobs) if reports else {}
     dossiers = [
-        entry["lmg"] for entry in entries.values() if entry["notebook"] == GROUP_REPORT and "error" not in entry
+        entry["lmg"] for entry in run.reports.values() if entry["notebook"] == GROUP_REPORT and "error" not in entry
     ]
-    record_verdicts(run, list(dict.fromkeys([*checked, *dossiers])), jobs)
+    record_verdicts(run, list(dict.fromkeys([*checked, *dossiers])), jobs, verdicts)
     _renew_links(run, dossiers)
     with staged(run.folder) as scratch:
         if not (run.folder / WORKBOOK).exists():
@@ -65,8 +57,30 @@ def pages_of(folder: Path) -> list[str]:
     return [REPORT_LIST, "index.html", *(f"reports/{name}.{suffix}" for name in names for suffix in ("html", "ipynb"))]
 
 
-def _make(report: Report, run: Run) -> dict[str, Any]:
-    from vra_lib.reporting.execution import ReportError, execute  # slow to import, and often not needed
+def _execute_all(run: Run, reports: Sequence[Report], jobs: int) -> dict[str, Any]:
+    """Execute and list the reports, and return the verdicts that the dossiers among them reached."""
+    # Built here once, the font cache is not built, and announced, by every kernel.
+    import matplotlib.font_manager  # noqa: F401
+
+    from vra_lib.reporting.execution import Kernels  # slow to import, and often not needed
+
+    entries, verdicts = dict(run.reports), {}
+    # Threads are enough: the work happens in the kernels' own processes.
+    parallel = Parallel(jobs, backend="threading", return_as="generator_unordered", batch_size=1)
+    with closing(Kernels(run.folder / "reports")) as kernels:
+        results = parallel(delayed(_make)(report, run, kernels) for report in reports)
+        for entry in track(results, "Executing reports", len(reports)):
+            if "verdict" in entry:
+                verdicts[entry["lmg"]] = entry.pop("verdict")
+            entries[Report(entry["notebook"], entry["lmg"]).name] = entry
+            # Listed as soon as it exists, so that an interrupted run leaves no page unaccounted for.
+            with staged(run.folder / "reports") as scratch:
+                write_json(dict(sorted(entries.items())), scratch / Path(REPORT_LIST).name)
+    return verdicts
+
+
+def _make(report: Report, run: Run, kernels: "Kernels") -> dict[str, Any]:
+    from vra_lib.reporting.execution import ReportError
 
     entry: dict[str, Any] = {"notebook": report.notebook, "lmg": report.lmg}
     if report.settings:
@@ -74,7 +88,7 @@ def _make(report: Report, run: Run) -> dict[str, Any]:
     parameters = {"run_dir": "..", "lmg": report.lmg, **report.settings}
     (run.folder / "reports").mkdir(exist_ok=True)
     try:
-        notebook = execute(report.source, parameters, run.folder / "reports")
+        notebook = kernels.execute(report.source, parameters)
     except ReportError as error:
         _remove(run.folder, report.name)
         return entry | {"error": str(error)}
@@ -82,6 +96,8 @@ def _make(report: Report, run: Run) -> dict[str, Any]:
         nbformat.write(notebook, scratch / f"{report.name}.ipynb")
         page = notebook_page(notebook, run, report.name, report.subject)
         (scratch / f"{report.name}.html").write_text(page, encoding="utf-8")
+    handed = (output.get("metadata", {}) for cell in notebook.cells for output in cell.get("outputs", []))
+    entry |= next(({"verdict": dict(own["verdict"])} for own in handed if "verdict" in own), {})
     return entry | {"title": notebook.cells[0].source.partition("\n")[0].lstrip("# ")}
 
 

@@ -1,34 +1,42 @@
 """Scrutinise groups for the front page, which gives a verdict even on those that have no dossier."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
-
-from joblib import Parallel, delayed
 
 from vra_lib.output import staged, write_json
 from vra_lib.progress import track
 from vra_lib.run_folder import VERDICT_LIST, Run
 from vra_lib.studies.dossier.scrutiny import Scrutiny
+from vra_lib.workers import in_workers
 
 #: For fewer groups, starting workers takes longer than the checks.
 _WORTH_WORKERS = 8
 
 
-def record_verdicts(run: Run, groups: Sequence[str], jobs: int) -> None:
-    """Add those of ``groups`` that have no verdict yet to the run's list, each as soon as it is known."""
-    entries = run.verdicts
+def record_verdicts(run: Run, groups: Sequence[str], jobs: int, known: Mapping[str, Any] | None = None) -> None:
+    """Add those of ``groups`` that have no verdict yet to the run's list, each as soon as it is known.
+
+    Some may be ``known`` from their dossiers.
+    """
+    entries = run.verdicts | dict(known or {})
     waiting = [lmg for lmg in groups if "verdict" not in entries.get(lmg, {})]
+    if known:
+        _store(run, entries)
     if not waiting:
         return
-    parallel = Parallel(jobs if len(waiting) >= _WORTH_WORKERS else 1, return_as="generator_unordered", batch_size=1)
-    results = parallel(delayed(_summarise)(run.folder, run.info["fingerprint"], lmg) for lmg in waiting)
+    tasks = [(run.folder, run.info["fingerprint"], lmg) for lmg in waiting]
+    results = in_workers(_summarise, tasks, jobs if len(waiting) >= _WORTH_WORKERS else 1)
     for lmg, entry in track(results, "Checking groups", len(waiting)):
         entries[lmg] = entry
-        with staged(run.folder / "reports") as scratch:
-            write_json(dict(sorted(entries.items())), scratch / Path(VERDICT_LIST).name)
+        _store(run, entries)
     _opened.cache_clear()
+
+
+def _store(run: Run, entries: Mapping[str, Any]) -> None:
+    with staged(run.folder / "reports") as scratch:
+        write_json(dict(sorted(entries.items())), scratch / Path(VERDICT_LIST).name)
 
 
 def _summarise(folder: Path, fingerprint: str, lmg: str) -> tuple[str, dict[str, Any]]:

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from numba import njit
 
 from vra_lib.arrays import Ints
+from vra_lib.compiling import EXACT, kernel
 
 #: With more possible pairs than this, a hash table is faster than a table of them all.
 _LARGEST_TABLE = 1 << 20
@@ -20,7 +20,7 @@ def distinct_pairs(first: Ints, second: Ints, second_count: int) -> tuple[Ints, 
     return index, *np.divmod(pairs, second_count)
 
 
-@njit(cache=True, nogil=True)
+@kernel("tabulating", EXACT)
 def _number(keys: Ints, possible: int) -> tuple[Ints, Ints]:
     """Do as ``pd.factorize``, but overwrite the keys."""
     numbers, distinct, count = np.zeros(possible, np.int32), np.empty_like(keys), 0

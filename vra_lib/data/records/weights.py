@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
-from numba import njit
 
 from vra_lib.arrays import Floats, Ints
+from vra_lib.compiling import EXACT, kernel
 from vra_lib.data.files import Batch, Table
 from vra_lib.data.records.replicates import BUILT_NOTICE, REPLICATES, household_rows, replicate_totals
 from vra_lib.errors import listed
@@ -124,7 +124,7 @@ def _are_factors(full: Floats, replicates: Sequence[np.ndarray]) -> bool:
     return bool(np.median(np.abs(level - 1)) < 0.15 and np.median(np.abs(level - full[some])) > 0.3)
 
 
-@njit(cache=True, nogil=True)
+@kernel("tabulating", EXACT)
 def _sum_four(cell: Ints, count: int, a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray) -> Floats:
     """Neighbours often share a cell, so each addition waits for the last. Four at once take no longer than one."""
     sums = np.zeros((count, 4))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from vra_lib.arrays import Floats, Ints
 from vra_lib.data.geography import GEO_TYPES, GEOGRAPHIES, JURISDICTIONS, TRIBAL_AREAS, Area, all_states
@@ -139,7 +139,7 @@ def tabulate(tally: Tally, names: Mapping[Area, str], overlaps: set[tuple[Area, 
     ]
     targets, sources = np.transpose(links)
     areas = _describe(ordered, names)
-    gather = sparse.csr_array((np.ones(len(links)), (targets, sources)), (len(ordered), len(tally.areas)))
+    gather = scipy.sparse.csr_array((np.ones(len(links)), (targets, sources)), (len(ordered), len(tally.areas)))
     traits = {
         name: gather @ sums[: len(tally.areas)]
         for name, sums in tally.traits.items()
@@ -164,7 +164,9 @@ def _nest(tally: Tally, targets: Ints, sources: Ints, area_count: int) -> tuple[
     slots = tally.slots[sources]
     link, key = np.nonzero(slots >= 0)
     domains, domain_of = np.unique(key * area_count + targets[link], return_inverse=True)
-    gather = sparse.csr_array((np.ones(len(link)), (domain_of, slots[link, key])), (len(domains), len(tally.sums)))
+    gather = scipy.sparse.csr_array(
+        (np.ones(len(link)), (domain_of, slots[link, key])), (len(domains), len(tally.sums))
+    )
     sums = (gather @ tally.sums.reshape(len(tally.sums), -1)).reshape(-1, *tally.sums.shape[1:])
     for depth in reversed(range(len(COUNTS) - 1)):
         sums[:, depth] += sums[:, depth + 1]

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 
 from vra_lib.arrays import Bools, Floats, Ints
+from vra_lib.compiling import EXACT, kernel
 from vra_lib.data.records.coding import distinct_pairs
 from vra_lib.data.records.persons import COUNTS, Persons
 
@@ -48,7 +48,7 @@ def gather(people: Persons) -> Cells:
     return Cells([index[homes] for index in places], profiles[profile], depth, np.ascontiguousarray(sums), traits)
 
 
-@njit(cache=True, nogil=True)
+@kernel("tabulating", EXACT)
 def add_rows(totals: Floats, targets: Ints, sums: Floats, sources: Ints) -> None:
     """Do ``totals[targets] += sums[sources]``, where a target may come many times."""
     for link in range(len(targets)):
@@ -57,7 +57,7 @@ def add_rows(totals: Floats, targets: Ints, sums: Floats, sources: Ints) -> None
             total[column] += addend[column]
 
 
-@njit(cache=True, nogil=True)
+@kernel("tabulating", EXACT)
 def _weighted_sums(cell: Ints, count: int, values: Floats, weight: Floats) -> Floats:
     sums = np.zeros((count, 2))
     for person in range(len(cell)):

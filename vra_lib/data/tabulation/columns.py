@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pyarrow as pa
 
 from vra_lib.arrays import Floats
 from vra_lib.data.files import Batch, Table
@@ -39,9 +40,11 @@ def categories(table: Table, batch: Batch, key: str, *, declared: bool = False) 
 
     A column is of categories if it is ``declared`` so, if the file labels all its values, or if it holds words.
     """
+    stated, kind = table.read_levels(table.keys.index(key)), batch.cells[key].type
+    if not (declared or stated) and (pa.types.is_floating(kind) or pa.types.is_integer(kind)):
+        return None
     cells = batch.text(key, lambda text: _plain(text, batch.decimal_mark))
     present = set(cells) - {""}
-    stated = table.read_levels(table.keys.index(key))
     labels = {_plain(str(code).strip(), "."): str(label).strip() for code, label in stated.items()}
     if present and present <= set(labels):
         named = [labels.get(cell, "") for cell in cells]

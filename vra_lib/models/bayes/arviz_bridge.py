@@ -1,6 +1,5 @@
 """The only module that touches ArviZ. Versions 0.23 and 1 must both work."""
 
-import warnings
 from types import ModuleType
 
 import numpy as np
@@ -10,9 +9,7 @@ from vra_lib.arrays import Floats
 
 
 def _arviz() -> ModuleType:
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)  # an announcement of version 1
-        import arviz
+    import arviz
 
     return arviz
 

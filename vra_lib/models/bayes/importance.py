@@ -75,7 +75,7 @@ class Target:
         return Evaluation(at.loglik + rest, gradient[None], hessian[None], at.rates)
 
 
-def sample(target: Target, wanted: int, rng: np.random.Generator) -> tuple[WeightedDraws, bool]:
+def sample(target: Target, wanted: int, rng: np.random.Generator, threads: int = 1) -> tuple[WeightedDraws, bool]:
     """Draw until the draws are reliable and worth ``wanted``, or patience ends. Also return which it was."""
     size = target.straightening.size
     mode = maximize(target.evaluate, np.zeros((1, size)), np.full(size, 8.0))
@@ -90,7 +90,7 @@ def sample(target: Target, wanted: int, rng: np.random.Generator) -> tuple[Weigh
         new = proposals[-1].rvs(_ROUND, random_state=rng)
         scores = np.concatenate([scores, new])
         parameters, rest = target.parameters(scores)
-        loglik = np.append(loglik, [likelihood.loglik(point) for point in parameters[-_ROUND:]])
+        loglik = np.append(loglik, likelihood.logliks(parameters[-_ROUND:], threads))
         log_ratios = loglik + rest - logsumexp([proposal.logpdf(scores) for proposal in proposals], axis=0)
         draws = WeightedDraws(parameters, *smoothed_weights(np.nan_to_num(log_ratios, nan=-1e300, neginf=-1e300)))
         worth = min(

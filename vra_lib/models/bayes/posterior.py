@@ -29,6 +29,7 @@ class Sampling:
     sampler: Literal["importance", "nuts"] = "importance"
     effective_draws: int = 1000
     priors: Priors = field(default_factory=Priors)
+    threads: int = 1
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def fit(
         target = importance.Target(
             likelihood, Straightening(counts, designs, diagonal, sampling.priors), sampling.priors
         )
-        draws, reliable = importance.sample(target, sampling.effective_draws, rng)
+        draws, reliable = importance.sample(target, sampling.effective_draws, rng, sampling.threads)
         ess = min(draws.effective_size, float(draws.effective_sizes(reported(designs, draws.parameters)).min()))
         if reliable:
             diagnostics = {"sampler": "importance", "min_ess": ess, "pareto_k": draws.pareto_k}
@@ -143,10 +144,7 @@ def _summarize(
     def predict(counts: Floats) -> tuple[Floats, Posterior]:
         """Average each area's conditional moments over the draws (eq. 36)."""
         areas = thin_for_moments(JointLikelihood(likelihood.designs, counts[:, :1]), probes)
-        total = np.zeros((2, 4, areas.area_count))
-        for point in resample:
-            total += areas.moments(point)
-        means, squares = total / count
+        means, squares = areas.mean_moments(resample, sampling.threads)
         variances = np.maximum(squares - means**2, 0)
         return conditional_rates(means[:3, None]), Posterior(variances[:3], means[3], variances[3], table)
 

@@ -48,10 +48,10 @@ def _thin(
     close: _Judge,
     cutoff: float,
 ) -> JointLikelihood:
-    def measured(axis: int, share: float) -> list[Floats]:
+    def measured(axis: int, share: float) -> Floats:
         efforts = np.where(np.arange(3) == axis, share, _BACKGROUND)[:, None]
         trial = JointLikelihood(likelihood.designs, likelihood.counts, efforts, cutoff)
-        return [measure(trial, point) for point in probes]
+        return measure(trial, probes)
 
     effort = np.ones((3, likelihood.area_count))
     for axis in range(3):

@@ -9,13 +9,13 @@ few steps. The Jacobian is included, and the posterior is the exact one.
 import math
 
 import numpy as np
-from numba import njit
 
 from vra_lib.arrays import Floats
-from vra_lib.models.vector_math import kernel, logistic
+from vra_lib.compiling import ANY_ORDER, kernel
+from vra_lib.models.vector_math import logistic
 
 #: Sums over areas may be taken in any order, which lets the compiler vectorise them.
-summing = njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc"})
+summing = kernel("the temporal model", ANY_ORDER)
 
 
 @summing
@@ -102,7 +102,7 @@ def _undo_factor(seen: Floats, precision: Floats, root: Floats, by_root: Floats,
                 by_seen[k, j] += total * seen[k, i]
 
 
-@kernel
+@kernel("the temporal model")
 def _binomial(trials: Floats, successes: Floats, logits: Floats, terms: Floats, slopes: Floats) -> None:
     for area in range(len(logits)):
         rate, _, softplus = logistic(logits[area])

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from numba import njit
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import numba_funcify
 
 from vra_lib.arrays import Floats
+from vra_lib.compiling import EXACT, kernel
 from vra_lib.models.temporal.panel import Guide
 
 
@@ -30,7 +30,7 @@ def guided_scores(fixed: Any, loading: Any, guide: Guide) -> Any:
     return scores
 
 
-@njit(cache=True)
+@kernel("the temporal model", EXACT)
 def _less_earlier(values: Floats, gain: Floats, matrix: Floats) -> Floats:
     result = values.copy()
     for row in range(len(result)):

@@ -1,0 +1,36 @@
+"""Check the arguments that several verbs take."""
+
+from collections.abc import Sequence
+
+from vra_lib.errors import InputError
+
+
+def given(**options: object) -> dict[str, object]:
+    """Return the options that are not None."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def split_names(names: str | Sequence[str]) -> list[str]:
+    """Return names from a sequence, or from one text with commas."""
+    return [name.strip() for name in (names.split(",") if isinstance(names, str) else names) if name.strip()]
+
+
+def job_count(jobs: int | None) -> int:
+    """Return how many workers to use: by default, one for each core."""
+    from joblib import cpu_count
+
+    if jobs is not None and jobs < 1:
+        raise InputError(f"The number of jobs must be at least 1, not {jobs}.")
+    return jobs or cpu_count()
+
+
+def check_choice(option: str, value: str, choices: list[str]) -> None:
+    """Refuse a value that is not among the choices."""
+    if value not in choices:
+        raise InputError(f"The {option} must be {' or '.join(map(repr, choices))}, not '{value}'.")
+
+
+def check_seed(seed: int) -> None:
+    """Refuse a negative seed."""
+    if seed < 0:
+        raise InputError(f"The seed must be 0 or more, not {seed}.")

@@ -1,0 +1,65 @@
+"""Work that is done in other processes: a task for each group, and compiling ahead of need."""
+
+import atexit
+import gc
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from functools import cache
+from types import ModuleType
+from typing import Any, TypeVar
+
+from vra_lib.progress import LOG, log_shown
+
+T = TypeVar("T")
+_AHEAD = """
+import importlib, sys
+from vra_lib.workers import collect_seldom
+collect_seldom()
+for name in sys.argv[1:]:
+    importlib.import_module(name).warm_up()
+"""
+
+
+@cache
+def collect_seldom() -> None:
+    """Tune the garbage collector of a process that is ours alone. Its usual sweeps take a fifth of every import."""
+    gc.set_threshold(50_000, 20)
+    atexit.register(gc.freeze)
+
+
+def in_workers(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], jobs: int) -> Iterator[T]:
+    """Yield ``function`` of each task's arguments, in any order. Later calls find the same workers waiting."""
+    from joblib import Parallel, delayed
+
+    parallel = Parallel(jobs, return_as="generator_unordered", max_nbytes=None, batch_size=1)
+    return parallel(delayed(_work)(function, task, os.getpid(), bool(LOG.handlers)) for task in tasks)
+
+
+@contextmanager
+def compiling_ahead(*modules: ModuleType) -> Iterator[None]:
+    """Have another process call each module's ``warm_up`` meanwhile, unless its ``KERNEL`` is stored already.
+
+    Whoever needs the kernel first then waits for that process, and compiles it if that has failed.
+    """
+    waiting = [module.__name__ for module in modules if module.KERNEL.announce_if_missing()]
+    with ExitStack() as stack:
+        if waiting:
+            environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+            with suppress(OSError):
+                command = [sys.executable, "-P", "-c", _AHEAD, *waiting]
+                helper = stack.enter_context(subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL))
+                stack.callback(helper.kill)
+        yield
+
+
+def _work(function: Callable[..., T], task: tuple[Any, ...], parent: int, speak: bool) -> T:
+    from threadpoolctl import threadpool_limits
+
+    if in_worker := os.getpid() != parent:
+        collect_seldom()
+    # The matrices are tiny: more threads would only compete with the other workers.
+    with threadpool_limits(1), log_shown() if speak and in_worker else nullcontext():
+        return function(*task)
