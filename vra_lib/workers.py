@@ -28,6 +28,8 @@ def collect_seldom() -> None:
     """Tune the garbage collector of a process that is ours alone. Its usual sweeps take a fifth of every import."""
     gc.set_threshold(50_000, 20)
     atexit.register(gc.freeze)
+    # Once it has freed so large a block, glibc reuses the memory of smaller ones, and does not ask the system for each.
+    bytes(30 << 20)
 
 
 def in_workers(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], jobs: int) -> Iterator[T]:

@@ -95,7 +95,8 @@ def test_towns_take_their_countys_pumas_and_zero_is_not_certainty():
 @pytest.mark.parametrize("name", ["linked", "unlinked"])
 def test_the_dossiers_variants_keep_the_tables_counts(name, request):
     run = request.getfixturevalue(name)
-    grid = compare_variants(run, run.tabulation("hispanic").group_tables("hispanic")).grid.query("geo_type == 'county'")
+    tabulation = run.tabulation("hispanic")
+    grid = compare_variants(run, tabulation.group_tables("hispanic"), tabulation).grid.query("geo_type == 'county'")
     assert grid["agree"].all()
     assert grid.loc[grid[AS_RUN] == 1, "geo_id"].tolist() == counties(run).query("covered == 1").index.tolist() != []
 

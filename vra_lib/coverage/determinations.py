@@ -1,8 +1,12 @@
 """Apply the statute to a run's estimates."""
 
+from collections.abc import Mapping
+from itertools import compress
+
 import numpy as np
 import pandas as pd
 
+from vra_lib.arrays import Bools
 from vra_lib.coverage import statute
 from vra_lib.coverage.statute import Thresholds
 from vra_lib.data.geography import JURISDICTIONS, TRIBAL_AREAS
@@ -10,6 +14,7 @@ from vra_lib.data.tabulation import Tabulation
 
 _AREA = ["geo_type", "geo_id"]
 _PLACE = [*_AREA, "geo_name", "state"]
+_NO_LINKS = pd.DataFrame(columns=[*_AREA, "lmg", "meets"]).astype({"meets": bool})
 
 
 def decide(estimates: pd.DataFrame, tabulation: Tabulation, thresholds: Thresholds) -> pd.DataFrame:
@@ -23,20 +28,23 @@ def decide(estimates: pd.DataFrame, tabulation: Tabulation, thresholds: Threshol
         LEPPCT=statute.percentage(estimates["lep"], estimates["base"]),
         ILLRAT=statute.percentage(estimates["ill"], estimates["lep"]),
     )
-    meets = statute.own_tests(rows, thresholds)["meets"]
-    links = tribal_links(rows[[*_AREA, "lmg"]].assign(meets=meets), tabulation)
-    reached = links.loc[links["meets"], ["jurisdiction_type", "jurisdiction_id", "lmg"]].drop_duplicates()
-    reached = reached.set_axis([*_AREA, "lmg"], axis=1)
-    unsampled = reached[~statute.among(reached, rows, [*_AREA, "lmg"])]
-    rows = pd.concat([rows, unsampled]).merge(tabulation.areas[_PLACE], on=_AREA, how="left")
+    meeting = rows.loc[statute.own_tests(rows, thresholds)["meets"].to_numpy(), [*_AREA, "lmg"]]
+    links = _NO_LINKS
+    if np.isin(meeting["geo_type"].to_numpy(), TRIBAL_AREAS).any():
+        links = tribal_links(meeting.assign(meets=True), tabulation)
+        reached = links[["jurisdiction_type", "jurisdiction_id", "lmg"]].drop_duplicates()
+        reached = reached.set_axis([*_AREA, "lmg"], axis=1)
+        rows = pd.concat([rows, reached[~statute.among(reached, rows, [*_AREA, "lmg"])]])
+        links = links.assign(geo_id=links["jurisdiction_id"])
+    rows = rows.merge(tabulation.areas[_PLACE], on=_AREA, how="left")
 
-    tests = statute.own_tests(rows, thresholds)
-    outside = statute.reach(rows, tests["meets"], links.assign(geo_id=links["jurisdiction_id"]))
-    flags = statute.coverage_flags(rows["geo_type"], tests, outside)
-    covered = flags["FLAG_COV"] | (tests["meets"] & rows["geo_type"].isin(TRIBAL_AREAS))
-    statewide_only = rows["geo_type"].isin(JURISDICTIONS) & outside.state & (covered == 0)
-    rows = rows.join(flags).assign(covered=covered.astype(int), statewide_only=statewide_only)
-    return rows.assign(reason=_reasons(rows, thresholds))
+    tests, kind = statute.own_tests(rows, thresholds), rows["geo_type"].to_numpy()
+    outside, jurisdiction = statute.reach(rows, tests["meets"], links), np.isin(kind, JURISDICTIONS)
+    flags = {name: flag.to_numpy() for name, flag in statute.coverage_flags(rows["geo_type"], tests, outside).items()}
+    flags["covered"] = flags["FLAG_COV"] | (tests["meets"].to_numpy() & np.isin(kind, TRIBAL_AREAS))
+    flags["statewide_only"] = jurisdiction & outside.state & (flags["covered"] == 0)
+    added = pd.DataFrame(flags | {"reason": _reasons(flags, jurisdiction, thresholds)})
+    return pd.concat([rows.drop(columns=list(added), errors="ignore"), added], axis=1)
 
 
 def tribal_links(rows: pd.DataFrame, tabulation: Tabulation) -> pd.DataFrame:
@@ -59,21 +67,20 @@ def with_coverage(estimates: pd.DataFrame, decided: pd.DataFrame) -> pd.DataFram
     return table
 
 
-def _reasons(rows: pd.DataFrame, thresholds: Thresholds) -> pd.Series:
-    jurisdiction = rows["geo_type"].isin(JURISDICTIONS)
-    own = (rows["covered"] == 1) & (rows["FLAG_EDU"] == 1)
+def _reasons(flags: Mapping[str, np.ndarray], jurisdiction: Bools, thresholds: Thresholds) -> pd.Series:
+    own = flags["covered"] & flags["FLAG_EDU"]
     triggers = {
-        f"over {thresholds.percent:g}%": own & (rows["FLAG5"] == 1),
-        f"over {thresholds.count:,.0f}": own & (rows["FLAG10"] == 1),
-        "covered state": jurisdiction & (rows["FLAG_ST"] == 1),
-        "touches a covered AIA": jurisdiction & (rows["FLAG_AIAN"] == 1),
-        "touches a covered ANRC": jurisdiction & (rows["FLAG_ANRC"] == 1),
-        "statewide materials only": rows["statewide_only"],
+        f"over {thresholds.percent:g}%": own & flags["FLAG5"],
+        f"over {thresholds.count:,.0f}": own & flags["FLAG10"],
+        "covered state": jurisdiction & flags["FLAG_ST"],
+        "touches a covered AIA": jurisdiction & flags["FLAG_AIAN"],
+        "touches a covered ANRC": jurisdiction & flags["FLAG_ANRC"],
+        "statewide materials only": flags["statewide_only"],
     }
-    reasons = pd.Series("", index=rows.index)
-    for wording, applies in triggers.items():
-        reasons = _join(reasons, pd.Series(np.where(applies, wording, ""), index=rows.index), ", ")
-    return reasons
+    applies, reasons = np.transpose(list(triggers.values())), [""] * len(own)
+    for row in np.flatnonzero(applies.any(axis=1)):
+        reasons[row] = ", ".join(compress(triggers, applies[row]))
+    return pd.Series(reasons, dtype=str)
 
 
 def _join(first: pd.Series, second: pd.Series, separator: str) -> pd.Series:

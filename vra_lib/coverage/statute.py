@@ -72,8 +72,8 @@ def passes(
 
 def own_tests(rows: pd.DataFrame, thresholds: Thresholds) -> pd.DataFrame:
     """Return :func:`passes` for each row's ``VACLEP``, ``LEPPCT`` and ``ILLRAT``."""
-    is_jurisdiction = rows["geo_type"].isin(JURISDICTIONS)
-    return pd.DataFrame(passes(is_jurisdiction, rows["VACLEP"], rows["LEPPCT"], rows["ILLRAT"], thresholds))
+    values = (rows[name].to_numpy(float, na_value=np.nan) for name in ("VACLEP", "LEPPCT", "ILLRAT"))
+    return pd.DataFrame(passes(np.isin(rows["geo_type"].to_numpy(), JURISDICTIONS), *values, thresholds), rows.index)
 
 
 def coverage_flags(geo_type: pd.Series, tests: pd.DataFrame, outside: Outside) -> pd.DataFrame:
@@ -83,22 +83,26 @@ def coverage_flags(geo_type: pd.Series, tests: pd.DataFrame, outside: Outside) -
     (b)(2)(B). A covered tribal area covers every jurisdiction that it touches. Tribal areas hold no elections
     under the Act, so their own ``FLAG_COV`` is 0.
     """
-    jurisdiction, meets = geo_type.isin(JURISDICTIONS), tests["meets"]
-    reasons = pd.DataFrame(
-        {
-            "FLAG_ST": (meets & (geo_type == "state")) | (outside.state & tests["follows_state"]),
-            "FLAG_JURIS": meets & jurisdiction,
-            "FLAG_AIAN": (meets & (geo_type == "aia")) | (jurisdiction & outside.aia),
-            "FLAG_ANRC": (meets & (geo_type == "anrc")) | (jurisdiction & outside.anrc),
-        }
-    )
-    covered = reasons.any(axis=1) & (jurisdiction | (geo_type == "state"))
-    return tests.join(reasons).assign(FLAG_COV=covered)[FLAGS].astype(int)
+    kind, own = geo_type.to_numpy(), {name: column.to_numpy() for name, column in tests.items()}
+    jurisdiction, meets = np.isin(kind, JURISDICTIONS), own["meets"]
+    reasons = {
+        "FLAG_ST": (meets & (kind == "state")) | (outside.state & own["follows_state"]),
+        "FLAG_JURIS": meets & jurisdiction,
+        "FLAG_AIAN": (meets & (kind == "aia")) | (jurisdiction & outside.aia),
+        "FLAG_ANRC": (meets & (kind == "anrc")) | (jurisdiction & outside.anrc),
+    }
+    flags = own | reasons | {"FLAG_COV": np.any(list(reasons.values()), axis=0) & (jurisdiction | (kind == "state"))}
+    return pd.DataFrame(np.array([flags[name] for name in FLAGS], dtype=int).T, tests.index, FLAGS)
 
 
 def among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> Bools:
     """Say for each of ``rows`` whether some row of ``others`` has the same ``keys``."""
-    return pd.MultiIndex.from_frame(rows[keys]).isin(pd.MultiIndex.from_frame(others[keys]))
+    if not len(others):
+        return np.zeros(len(rows), dtype=bool)
+    own, theirs = (
+        zip(*(frame[key].to_numpy(object, na_value=None) for key in keys), strict=True) for frame in (rows, others)
+    )
+    return np.fromiter(map(set(theirs).__contains__, own), bool, len(rows))
 
 
 def reach(rows: pd.DataFrame, meets: pd.Series, links: pd.DataFrame) -> Outside:
@@ -107,6 +111,8 @@ def reach(rows: pd.DataFrame, meets: pd.Series, links: pd.DataFrame) -> Outside:
     ``links`` has a row for each tribal area, group and jurisdiction touched: the area's ``geo_type``, whether it
     ``meets`` the rule, the ``lmg``, and the jurisdiction's ``geo_id``.
     """
+    if not (meets.any() or links["meets"].any()):
+        return Outside(*np.zeros((3, len(rows)), dtype=bool))
     covering = links[links["meets"]]
     return Outside(
         state=among(rows, rows[meets & (rows["geo_type"] == "state")], ["state", "lmg"]),

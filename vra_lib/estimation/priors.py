@@ -8,7 +8,9 @@ Only numbers of respondents are used, of every group in the input. So the priors
 which groups a run estimates.
 """
 
+import math
 from collections.abc import Iterable, Sequence
+from functools import cache, lru_cache
 
 import numpy as np
 import pandas as pd
@@ -30,6 +32,8 @@ _LOGITS, _INTERCEPTS, _LOG_SDS = np.linspace(-16, 16, 321), np.linspace(-12, 12,
 _WITHIN = np.linspace(0.05, 0.95, 10)
 #: A larger sample would be sharper than the grid, and tells little more of how areas differ.
 _MOST_TRIALS = 200
+#: The least evidence that one group can give for a family.
+_LEAST = 1e-100
 
 
 def learn_priors(
@@ -65,14 +69,27 @@ def by_region(areas: pd.DataFrame, priors: Sequence[StagePrior]) -> dict[str, tu
 
 def from_the_others(group: Ints, trials: Ints, successes: Ints, fallback: StagePrior) -> list[StagePrior]:
     """Return each group's prior for one stage, given all the other groups' areas. Groups are numbered from 0."""
-    intercepts, log_sds = _Families(_INTERCEPTS, fallback.intercept), _Families(_LOG_SDS, fallback.log_sd)
-    evidence = np.log(intercepts.members @ _likelihoods(group, trials, successes) @ log_sds.members.T + 1e-300)
-    everyone = evidence.sum(axis=0) + intercepts.log_prior[:, None] + log_sds.log_prior
-    posteriors = (softmax(everyone - own) for own in evidence)
-    return [
-        StagePrior(intercepts.new_member(chance.sum(axis=1)), log_sds.new_member(chance.sum(axis=0)), fallback.slope_sd)
-        for chance in posteriors
-    ]
+    intercepts, log_sds = _families(fallback.intercept, fallback.log_sd)
+    halfway = _likelihoods(group, trials, successes) @ log_sds.members.T
+    everyone = intercepts.log_prior[:, None] + log_sds.log_prior
+    for first in range(0, len(halfway), 3):  # logarithms are most of the work, and a product of three cannot underflow
+        everyone += np.log(math.prod(intercepts.members @ own + _LEAST for own in halfway[first : first + 3]))
+    # Leaving a group out divides by its evidence. That cannot revive a family as unlikely as those dropped here.
+    everyone -= everyone.max()
+    alive = everyone.max(axis=1) > np.log(_LEAST) - 40
+    joint, members = np.exp(everyone[alive].clip(-600)), intercepts.members[alive]
+    priors = []
+    for own in halfway:
+        chance, by_intercept = joint / (members @ own + _LEAST), np.zeros(len(alive))
+        by_intercept[alive] = chance.sum(axis=1)
+        intercept, log_sd = intercepts.new_member(by_intercept), log_sds.new_member(chance.sum(axis=0))
+        priors.append(StagePrior(intercept, log_sd, fallback.slope_sd))
+    return priors
+
+
+@lru_cache(maxsize=6)
+def _families(intercept: Normal, log_sd: Normal) -> tuple["_Families", "_Families"]:
+    return _Families(_INTERCEPTS, intercept), _Families(_LOG_SDS, log_sd)
 
 
 class _Families:
@@ -87,7 +104,8 @@ class _Families:
         self.members = _normal_on(grid, self.means, self.sds)
 
     def new_member(self, chances: Floats) -> Normal:
-        """Return the mean and sd of one more member, given each family's chance."""
+        """Return the mean and sd of one more member, given weights in proportion to each family's chance."""
+        chances = chances / chances.sum()
         mean = chances @ self.means
         return Normal(round(float(mean), 6), round(float(chances @ ((self.means - mean) ** 2 + self.sds**2)) ** 0.5, 6))
 
@@ -100,11 +118,16 @@ def _likelihoods(group: Ints, trials: Ints, successes: Ints) -> Floats:
     at_logit = softmax(
         np.outer(worth * rate, log_expit(_LOGITS)) + np.outer(worth * (1 - rate), log_expit(-_LOGITS)), axis=1
     )
-    means, log_sds = np.meshgrid(_INTERCEPTS, _LOG_SDS, indexing="ij")
-    effects = _normal_on(_LOGITS, means.ravel(), np.exp(log_sds.ravel()))
-    by_pair = np.log(_without_dust(at_logit) @ effects.T + 1e-300)
+    by_pair = np.log(_without_dust(at_logit) @ _effects().T + 1e-300)
     total = sparse.csr_array((np.ones(len(group)), (group, pair.ravel()))) @ by_pair
-    return _without_dust(np.exp(total - total.max(axis=1, keepdims=True))).reshape(-1, *means.shape)
+    return _without_dust(np.exp(total - total.max(axis=1, keepdims=True))).reshape(-1, len(_INTERCEPTS), len(_LOG_SDS))
+
+
+@cache
+def _effects() -> Floats:
+    """Return where an area's logit would lie, for each pair of an intercept and an sd."""
+    means, log_sds = np.meshgrid(_INTERCEPTS, _LOG_SDS, indexing="ij")
+    return _normal_on(_LOGITS, means.ravel(), np.exp(log_sds.ravel()))
 
 
 def _normal_on(grid: Floats, means: Floats, sds: Floats) -> Floats:

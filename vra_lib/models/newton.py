@@ -62,24 +62,26 @@ def maximize(objective: Callable[[Ints, Floats], Evaluation], start: Floats, bou
     current = objective(active, parameters)
     converged = np.zeros(len(parameters), dtype=bool)
     fraction, steps_close = np.ones(len(parameters)), np.zeros(len(parameters))
+    rows: Ints | slice = slice(None)  # the same as `active`, and quicker to index by while that is all of them
     for _ in range(_MAX_EVALUATIONS):
-        step, gain = _ascent(parameters[active], current.gradient[active], current.hessian[active], bounds)
-        steps_close[active] = np.where(gain < _CLOSE, steps_close[active] + 1, 0)
-        converged[active] = (gain < _TOLERANCE) | (steps_close[active] >= _LINGERING)
-        searching = ~converged[active] & (fraction[active] > 1e-8)
-        active, step, gain = active[searching], step[searching], gain[searching]
+        step, gain = _ascent(parameters[rows], current.gradient[rows], current.hessian[rows], bounds)
+        steps_close[rows] = (steps_close[rows] + 1) * (gain < _CLOSE)
+        converged[rows] = (gain < _TOLERANCE) | (steps_close[rows] >= _LINGERING)
+        if not (searching := ~converged[rows] & (fraction[rows] > 1e-8)).all():
+            rows = active = active[searching]
+            step, gain = step[searching], gain[searching]
         if not active.size:
             break
-        proposal = np.clip(parameters[active] + fraction[active, None] * step, -bounds, bounds)
+        proposal = np.minimum(np.maximum(parameters[rows] + fraction[rows, None] * step, -bounds), bounds)
         trial = objective(active, proposal)
         # Next to the maximum, quadrature error in the likelihood can exceed the gain. The gradient is
         # the better guide there, so a small apparent loss is accepted.
-        slack = np.where(gain < 1e-2, 1e-3, 0.0)
-        accepted = trial.loglik >= current.loglik[active] - slack
-        parameters[active[accepted]] = proposal[accepted]
-        for kept, new in zip(current, trial, strict=True):
-            kept[active[accepted]] = new[accepted]
-        fraction[active] = np.where(accepted, 1.0, fraction[active] / 4)
+        accepted = trial.loglik >= current.loglik[rows] - 1e-3 * (gain < 1e-2)
+        target, source = (rows, slice(None)) if accepted.all() else (active[accepted], accepted)
+        for kept, new in zip((parameters, *current), (proposal, *trial), strict=True):
+            kept[target] = new[source]
+        fraction[rows] /= 4
+        fraction[target] = 1.0
     return Optimum(parameters, current, converged)
 
 
@@ -94,16 +96,16 @@ def head_start(rough: Callable[[Floats], Evaluation], start: Floats, bounds: Flo
 
 def _ascent(parameters: Floats, gradient: Floats, hessian: Floats, bounds: Floats) -> tuple[Floats, Floats]:
     """Return an uphill step for each data set, and twice the gain that it promises."""
-    free = (np.abs(parameters) < bounds) | (gradient * parameters < 0)
-    information = np.where(free[:, :, None] & free[:, None, :], -hessian, np.eye(len(bounds)))
+    information = -hessian
+    if not (free := (np.abs(parameters) < bounds) | (gradient * parameters < 0)).all():
+        information = np.where(free[:, :, None] & free[:, None, :], information, np.eye(len(bounds)))
     curvature, directions = np.linalg.eigh(information)
-    slope = np.einsum("kpd,kp->kd", directions, gradient * free)
-    size = np.maximum(np.abs(curvature), 1e-12)
-    length = np.abs(slope) / size
+    slope = ((gradient * free)[:, None] @ directions)[:, 0]
+    size, steepness = np.maximum(np.abs(curvature), 1e-12), np.abs(slope)
+    length = np.minimum(steepness / size, _LONGEST_STEP)
     # Where the surface curves upward there may be no slope to follow, as at a standard deviation of
     # exactly 0. Step off the saddle anyway.
-    upward = curvature < -1e-6
-    length = np.where(upward, np.maximum(length, np.minimum(size**-0.5, 0.25)), length)
-    length = np.minimum(length, _LONGEST_STEP)
-    gain = (np.abs(slope) * length + upward * size * length**2).sum(axis=1)
-    return np.einsum("kpd,kd->kp", directions, np.copysign(length, slope)), gain
+    if (upward := curvature < -1e-6).any():
+        length = np.maximum(length, upward * np.minimum(size**-0.5, 0.25))
+        steepness += upward * size * length
+    return (directions @ np.copysign(length, slope)[..., None])[..., 0], (steepness * length).sum(axis=1)

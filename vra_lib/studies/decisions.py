@@ -1,5 +1,6 @@
 """Look at a run's determinations: who is covered, who nearly is, and what would change that."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import compress
 
@@ -43,17 +44,24 @@ def decisions(run: Run) -> pd.DataFrame:
 
 def covered_under(run: Run, estimates: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     """Return the pairs of place and group that any of several ``estimates`` covers, with a 0 or 1 for each."""
-    stacked = pd.concat(rows[[*_KEYS, "lep", "ill", "base"]].assign(label=label) for label, rows in estimates.items())
+    rule, names = run.thresholds, [*_KEYS, "lep", "ill", "base"]
+    stacked = {name: np.concatenate([rows[name].to_numpy() for rows in estimates.values()]) for name in names}
     # The statute treats groups apart, so one pass decides them all if each set counts as groups of its own.
-    stacked["lmg"] = stacked["lmg"] + ":" + stacked.pop("label")
+    stacked["lmg"] += np.repeat([f":{label}" for label in estimates], list(map(len, estimates.values()))).astype(object)
     # A place far under both size thresholds covers nothing. If a tribal area covers it, it is put back.
-    rule = run.thresholds
     matters = stacked["lep"] + 1 >= np.fmin(rule.count, NEAR * stacked["base"] * rule.percent / 100)
-    covered = decide(stacked[matters | ~matters.any()].reset_index(drop=True), run.places, rule).query("covered == 1")
-    pairs = [(*place, *name.split(":")) for *place, name in covered[[*_PLACE, "geo_name", "lmg"]].to_numpy()]
-    covered = pd.DataFrame(pairs, columns=[*_PLACE, "geo_name", "lmg", "label"])
-    grid = covered.drop(columns="label").drop_duplicates().sort_values(_KEYS, ignore_index=True)
-    return grid.assign(**{label: among(grid, covered[covered["label"] == label], _KEYS) * 1 for label in estimates})
+    covering = defaultdict(set)
+    if matters.any():
+        decided = decide(pd.DataFrame({name: own[matters] for name, own in stacked.items()}), run.places, rule)
+        for *place, name, geo_name in decided.loc[decided["covered"] == 1, [*_KEYS, "geo_name"]].to_numpy():
+            lmg, label = name.split(":")
+            covering[*place, lmg, geo_name].add(label)
+    places = sorted(covering)
+    columns = {
+        name: pd.Series([place[k] for place in places], dtype=str) for k, name in enumerate([*_KEYS, "geo_name"])
+    }
+    columns |= {label: np.array([label in covering[place] for place in places], dtype=int) for label in estimates}
+    return pd.DataFrame(columns, columns=[*_PLACE, "geo_name", "lmg", *estimates])
 
 
 def too_close(run: Run, rows: pd.DataFrame) -> pd.Series:
@@ -71,6 +79,8 @@ def too_close(run: Run, rows: pd.DataFrame) -> pd.Series:
     }
     covered = covered_under(run, {end: own.assign(lmg=sampled["lmg"]) for end, own in at_ends.items()})
     differs = among(rows, covered[covered["low"] != covered["high"]], _KEYS)
+    if not differs.any():
+        return pd.Series("", index=rows.index, dtype=str)
     surely, possibly = (
         pd.DataFrame({name: ends[name][end] > limit for name, limit in limits.items()}) for end in (0, 1)
     )

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
+from vra_lib.arrays import Bools, Floats
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.estimation.quantities import QUANTITIES
 from vra_lib.run_folder import Run
@@ -28,10 +28,17 @@ def discrepancies(table: GroupTable, predicted: Floats, count: str, classes: pd.
     the prediction less the direct total; ``relative``, that as a fraction of the total (PctRelDelta / 100); and
     ``standardized``, that in the total's standard errors (StdizdDelta).
     """
-    by_class = pd.DataFrame(table.totals[QUANTITIES.index(count)].T).groupby(classes, observed=True)
-    replicates = by_class.sum()
-    direct = replicates[0]
-    delta = pd.Series(np.asarray(predicted)).groupby(classes, observed=True).sum() - direct
-    error = pd.Series(standard_error(replicates.to_numpy().T), index=direct.index)
-    measures = {"relative": delta / direct.where(direct > 0), "standardized": delta / error.where(error > 0)}
-    return pd.DataFrame({"areas": by_class.size(), "direct": direct, "delta": delta, **measures}).reset_index()
+    codes, names = pd.factorize(classes, sort=True)
+    measures = class_gaps(table, np.asarray(predicted), count, codes == np.arange(len(names))[:, None])
+    return pd.DataFrame({classes.name or "index": names, **measures})
+
+
+def class_gaps(table: GroupTable, predicted: Floats, count: str, members: Bools) -> dict[str, np.ndarray]:
+    """Return the measures of :func:`discrepancies`, for classes given by their ``members`` (classes, areas)."""
+    totals = table.totals[QUANTITIES.index(count)]
+    by_weight = np.array([totals[:, own].sum(axis=1) for own in members]).reshape(len(members), len(totals)).T
+    direct, error = by_weight[0], standard_error(by_weight)
+    delta = np.where(members, predicted, 0).sum(axis=1) - direct
+    relative, standardized = (delta / np.where(scale > 0, scale, np.nan) for scale in (direct, error))
+    measures = {"direct": direct, "delta": delta, "relative": relative, "standardized": standardized}
+    return {"areas": members.sum(axis=1), **measures}

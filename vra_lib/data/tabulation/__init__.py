@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -72,9 +73,12 @@ class Tabulation:
 
     def rows(self, lmg: str, geography: str) -> Ints:
         """Return the rows of ``domains`` in which a group has a voting-age respondent, ordered by area."""
-        rows = np.flatnonzero((self.domains["lmg"] == lmg) & (self.domains["n"] > 0))
-        in_geography = self.areas["geo_type"].isin(GEOGRAPHIES[geography]).to_numpy()
-        return rows[in_geography[self.domains["area"].to_numpy()[rows]]]
+        rows = np.flatnonzero((self.domains["lmg"].array == lmg) & (self.domains["n"].to_numpy() > 0))
+        return rows[self._in_geography[geography][self.domains["area"].to_numpy()[rows]]]
+
+    @cached_property
+    def _in_geography(self) -> dict[str, np.ndarray]:
+        return {name: self.areas["geo_type"].isin(kinds).to_numpy() for name, kinds in GEOGRAPHIES.items()}
 
     def group_tables(self, lmg: str) -> list[GroupTable]:
         """Return a group's table for each geography in which it is sampled and the statute counts it."""
@@ -86,12 +90,11 @@ class Tabulation:
         """Return one group's totals and covariates in one geography."""
         rows = self.rows(lmg, geography)
         area = self.domains["area"].to_numpy()[rows]
-        areas = self.areas.iloc[area].reset_index(drop=True)
-        areas = areas.join(self.domains[[*SAMPLE_SIZES[1:], *WEIGHT_SQUARES]].iloc[rows].reset_index(drop=True))
+        added = {name: self.domains[name].to_numpy()[rows] for name in (*SAMPLE_SIZES[1:], *WEIGHT_SQUARES)}
         every_base = self.rows(ALL_AIAN if geography in TRIBAL_AREAS else EVERYONE, geography)
         base = every_base[np.searchsorted(self.domains["area"].to_numpy()[every_base], area)]
-        rates = {}
-        areas["log_group_share"] = np.log((self.totals[rows, 1, 0] + 1) / (self.totals[base, 1, 0] + 1))
+        areas, rates = self.areas.take(area).reset_index(drop=True), {}
+        added["log_group_share"] = np.log((self.totals[rows, 1, 0] + 1) / (self.totals[base, 1, 0] + 1))
         if geography in TRIBAL_AREAS:
             nationwide = self._counts(every_base).sum(axis=1)
             rates = covariates.other_aian_rates(self._counts(rows), self._counts(base), nationwide)
@@ -99,9 +102,10 @@ class Tabulation:
             rates = covariates.state_rates(areas["state"], self._counts(rows))
         if self.supplied is not None:
             filled = covariates.filled_in(self.supplied_for(lmg, geography), self.areas["state"])
-            areas = areas.join(filled.loc[area].reset_index(drop=True))
+            added |= {name: column.to_numpy() for name, column in filled.loc[area].items()}
+        areas = pd.concat([areas, pd.DataFrame(added | rates)], axis=1)
         totals = np.ascontiguousarray(self.totals[rows, 1:].transpose(1, 2, 0))
-        return GroupTable(lmg, geography, areas.assign(**rates), totals, self.totals[base, COUNTS.index("cit")].T)
+        return GroupTable(lmg, geography, areas, totals, self.totals[base, COUNTS.index("cit")].T)
 
     def supplied_for(self, lmg: str, geography: str) -> pd.DataFrame:
         """Return the user's covariates that have any value for a group in a geography, over all of its areas.

@@ -27,7 +27,7 @@ def save_tabulation(tabulation: Tabulation, folder: Path) -> None:
         totals = pa.FixedSizeListArray.from_arrays(tabulation.totals[:, depth].ravel(), tabulation.totals.shape[2])
         domains = domains.append_column(name, totals)
     # Rows are in order of group, so small row groups let a reader skip those of other groups.
-    pq.write_table(domains, folder / "domains.parquet", row_group_size=2048, compression="zstd")
+    pq.write_table(domains, folder / "domains.parquet", row_group_size=512, compression="zstd", use_dictionary=["lmg"])
 
 
 def load_tabulation(folder: Path, groups: Sequence[str] | None = None, *, supplied: bool = False) -> Tabulation:

@@ -14,7 +14,7 @@ from vra_lib.data.tabulation.covariates import COVARIATES, STATE_RATES
 from vra_lib.models.results import STAGES
 from vra_lib.resources import bundled_yaml
 from vra_lib.run_folder import Run
-from vra_lib.studies.diagnostics import discrepancies, stored_estimates
+from vra_lib.studies.diagnostics import class_gaps, stored_estimates
 from vra_lib.studies.dossier.residuals import Criticism
 from vra_lib.studies.samples import GEOGRAPHY_LABELS, size_class
 
@@ -49,22 +49,22 @@ def size_gaps(run: Run, tables: list[GroupTable]) -> pd.DataFrame:
     """
     gaps = []
     for table in (table for table in tables if table.geography != "state"):
-        estimates, sizes = stored_estimates(run, table), size_class(table.areas["n"])
+        estimates, (codes, sizes) = stored_estimates(run, table), pd.factorize(size_class(table.areas["n"]), sort=True)
+        members = np.vstack([codes == np.arange(len(sizes))[:, None], np.ones(len(codes), dtype=bool)])
         for stage in STAGES:
-            predicted = estimates[stage]
-            variance = predicted * (table.totals[0, 0] - predicted).clip(lower=0) / table.areas["n"]
-            for classes in (sizes, pd.Series(ALL_SIZES, index=sizes.index, name="size")):
-                rows = discrepancies(table, predicted, stage, classes).astype({"size": str})
-                binomial = np.sqrt(variance.groupby(classes, observed=True).sum().to_numpy())
-                gaps.append(rows.assign(geo_type=table.geography, stage=stage, binomial=binomial))
-    rows = pd.concat(gaps, ignore_index=True)
+            predicted = estimates[stage].to_numpy()
+            variance = predicted * (table.totals[0, 0] - predicted).clip(0) / table.areas["n"].to_numpy()
+            own = {"size": [*sizes, ALL_SIZES], **class_gaps(table, predicted, stage, members)}
+            own |= {"geo_type": [table.geography] * len(members), "stage": [stage] * len(members)}
+            gaps.append(own | {"binomial": np.sqrt(members @ variance)})
+    rows = pd.DataFrame({name: np.concatenate([own[name] for own in gaps]) for name in gaps[0]})
     error = np.fmax(rows["delta"] / rows["standardized"], rows["binomial"])
     return rows.assign(z=(rows["delta"] / error.where(error > 0)).fillna(0))
 
 
 def explained(residuals: pd.Series, classes: pd.Series) -> tuple[float, float]:
     """Return the share of the residuals' variance that lies between ``classes`` (epsilon squared), and its p-value."""
-    codes, values = pd.factorize(classes, use_na_sentinel=False)[0], residuals.to_numpy()
+    codes, values = pd.factorize(classes.to_numpy(), use_na_sentinel=False)[0], residuals.to_numpy()
     between, within = codes.max(), len(values) - codes.max() - 1
     if between < 1 or within < MIN_AREAS / 2:
         return np.nan, np.nan
@@ -74,8 +74,8 @@ def explained(residuals: pd.Series, classes: pd.Series) -> tuple[float, float]:
     return max(1 - left / values.var(ddof=1), 0.0), float(fdtrc(between, within, f_ratio))
 
 
-def fifths(values: pd.Series) -> pd.Series:
-    """Class values by their fifth. Equal values share a class."""
+def fifths(values: pd.DataFrame) -> pd.DataFrame:
+    """Class each column's values by their fifth. Equal values share a class."""
     return np.ceil(5 * values.rank(pct=True))
 
 
@@ -114,16 +114,16 @@ def residual_measures(criticism: Criticism, own_covariates: Sequence[str] = ()) 
     classings = {("size", ""): size_class(areas["n"]), ("states", ""): areas["state"]}
     papers = [name for name, (in_paper, _) in COVARIATES.items() if in_paper and name not in STATE_RATES]
     names = dict.fromkeys(["fitted", *criticism.covariates, *papers, *own_covariates])
-    classings |= {("covariates", f", {name}"): fifths(areas[name]) for name in names if name in areas}
+    classes_of = fifths(areas[[name for name in names if name in areas]])
+    classings |= {("covariates", f", {name}"): classes for name, classes in classes_of.items()}
     for (check, detail), classes in classings.items():
         share, p = explained(areas["residual"], classes)
         yield Measure(check, share, where + detail, p)
     # The drawn effects are pulled toward the normal law. Where a sample is telling, its residual is a freer estimate.
     if len(effects := areas.loc[areas["effect"].notna(), "residual"]) >= MIN_AREAS:
-        yield Measure(
-            "tails", stats.kurtosis(effects), where, stats.kurtosistest(effects, alternative="greater").pvalue
-        )
-    for row in criticism.predictive.query("sd > 0").itertuples():
+        test = stats.kurtosistest(effects.to_numpy(), alternative="greater")
+        yield Measure("tails", stats.kurtosis(effects.to_numpy()), where, test.pvalue)
+    for row in (row for row in criticism.predictive.itertuples() if row.sd > 0):
         gap, is_count = abs(row.observed - row.expected), row.statistic == "empty"
         # The normal curve reaches further than the simulations do, but understates the tail where outcomes are rare.
         # A count of areas moves in steps, so half of one is allowed.
@@ -136,23 +136,30 @@ def judge(measures: Sequence[Measure], settings: Mapping[str, Any]) -> pd.DataFr
 
     A measure with a p-value counts only if that, times the number of measures in its check, is under the level.
     """
-    taken, rows = pd.DataFrame(measures).dropna(subset="value"), []
+    rows = []
     for name, check in settings["checks"].items():
-        own = taken[taken["check"] == name]
-        p = (own["p"] * len(own)).clip(upper=1)
-        sign, real = -1 if check.get("at_least") else 1, ~(p >= settings["level"])
-        passed = sum(real & (sign * own["value"] > sign * check[level]) for level in VERDICTS if level in check)
-        own = own.assign(p=p, passed=passed, real=real, evidence=(-own["p"]).where(~real, 0), size=sign * own["value"])
-        worst = own.sort_values(["passed", "real", "evidence", "size"]).tail(1)
-        found = worst[["value", "where", "p"]].iloc[0].to_dict() if len(own) else {"where": "Too few areas to tell"}
-        result = list(VERDICTS)[worst["passed"].iloc[0]] if len(own) else ""
-        rows.append({"check": name, **check, "value": np.nan, "p": np.nan, **found, "result": result})
+        own = [measure for measure in measures if measure.check == name and not np.isnan(measure.value)]
+        own = [measure._replace(p=np.minimum(measure.p * len(own), 1)) for measure in own]
+        found = {"value": np.nan, "p": np.nan, "where": "Too few areas to tell", "result": ""}
+        if own:
+            ranks = [_rank(measure, check, settings["level"]) for measure in own]
+            (passed, *_), position = max(zip(ranks, range(len(own)), strict=True))
+            worst = own[position]
+            found = {"value": float(worst.value), "p": worst.p, "where": worst.where, "result": list(VERDICTS)[passed]}
+        rows.append({"check": name, **check, **found})
     return pd.DataFrame(rows)
 
 
 def verdict(checks: pd.DataFrame) -> str:
     """Return the worst result among the ``checks``."""
     return next(level for level in reversed(VERDICTS) if level == "sound" or level in set(checks["result"]))
+
+
+def _rank(measure: Measure, check: Mapping[str, Any], level: float) -> tuple[int, bool, float, float]:
+    """Order measures by the limits that they pass, then by the evidence for them, and then by their size."""
+    sign, real = -1 if check.get("at_least") else 1, not measure.p >= level
+    passed = sum(real and sign * measure.value > sign * check[limit] for limit in VERDICTS if limit in check)
+    return int(passed), real, 0 if real else -measure.p, sign * measure.value
 
 
 def _where(geography: str, region: str, stage: str) -> str:

@@ -27,10 +27,11 @@ class Scrutiny:
     def of(cls, run: Run, lmg: str) -> "Scrutiny":
         """Scrutinise a group. The run's seed decides the random numbers, so the result is always the same."""
         group, run = run.group(lmg), run.only(lmg)
-        tables, rows = run.tabulation(group.key).group_tables(group.key), decisions(run)
+        tabulation = run.tabulation(group.key)
+        tables, rows = tabulation.group_tables(group.key), decisions(run)
         with threadpool_limits(1):
             stages = list(criticise(run, tables, np.random.default_rng([run.info["seed"], group.lancount])))
-            variants = compare_variants(run, tables)
+            variants = compare_variants(run, tables, tabulation)
         gaps = checks.size_gaps(run, tables)
         measures = [*checks.sample_measures(run, tables, rows), *checks.gap_measures(gaps)]
         for stage in stages:

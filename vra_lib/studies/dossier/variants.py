@@ -10,7 +10,7 @@ import pandas as pd
 
 from vra_lib.arrays import Floats
 from vra_lib.data.groups import all_groups
-from vra_lib.data.tabulation import GroupTable
+from vra_lib.data.tabulation import GroupTable, Tabulation
 from vra_lib.estimation import calibrated
 from vra_lib.estimation.model_classes import Options, fit_model
 from vra_lib.estimation.official import split_by_region, stage_requests
@@ -53,23 +53,24 @@ class Variants:
         return self.grid[~self.grid["agree"]]
 
 
-def compare_variants(run: Run, tables: list[GroupTable]) -> Variants:
+def compare_variants(run: Run, tables: list[GroupTable], tabulation: Tabulation) -> Variants:
     """Refit a group's ``tables`` under each variant, with the run's rules and thresholds, and apply the statute."""
     rules, lmg = Parameters.model_validate(run.info["parameters"]), tables[0].lmg
-    estimates, fallbacks = {AS_RUN: run.reported.query("lmg == @lmg")}, []
+    estimates, fallbacks = {AS_RUN: run.reported[run.reported["lmg"] == lmg]}, []
     for variant in VARIANTS[1:]:
         parts = []
-        for table, region, counts, steps in _predictions(variant, run, tables, rules):
-            parts.append(table.areas[_PLACE].assign(lmg=lmg, lep=counts[2], ill=counts[3], base=table.base[0]))
+        for table, region, counts, steps in _predictions(variant, run, tables, tabulation, rules):
+            parts.append([*(table.areas[name].to_numpy() for name in _PLACE), *counts[2:], table.base[0]])
             fallbacks += [(variant, table.geography, region, *step) for step in steps.items() if step[1]]
-        estimates[variant] = _in_reported_places(run, pd.concat(parts, ignore_index=True))
+        columns = zip([*_PLACE, "lep", "ill", "base"], map(np.concatenate, zip(*parts, strict=True)), strict=True)
+        estimates[variant] = _in_reported_places(run, pd.DataFrame(dict(columns, lmg=lmg)))
     grid = covered_under(run, estimates)
     grid["agree"] = grid[list(VARIANTS)].all(axis=1)
     return Variants(grid, pd.DataFrame(fallbacks, columns=["variant", "geo_type", "region", "stage", "fallback"]))
 
 
 def _predictions(
-    variant: str, run: Run, tables: list[GroupTable], rules: ModelRules
+    variant: str, run: Run, tables: list[GroupTable], tabulation: Tabulation, rules: ModelRules
 ) -> Iterator[tuple[GroupTable, str, Floats, dict[str, str]]]:
     """Yield each part that is fitted apart, with its region, its counts and its fallbacks."""
     fitted = [table for table in tables if table.geography != "state" and variant != "Direct"]
@@ -82,7 +83,7 @@ def _predictions(
     elif fitted:
         lmg = tables[0].lmg
         priors = _family_priors(run.folder, run.info["fingerprint"], all_groups()[lmg].family)
-        for table, around in zip(fitted, surroundings_of(run.tabulation(lmg), priors, fitted), strict=True):
+        for table, around in zip(fitted, surroundings_of(tabulation, priors, fitted), strict=True):
             for fit in calibrated.fit_areas(table, around, rules):
                 stages = zip(STAGES, fit.stages, fit.steps, strict=True)
                 steps = {name: "; ".join(own + ("did not converge",) * (not at.converged)) for name, at, own in stages}
