@@ -9,6 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import joblib
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
@@ -59,7 +60,8 @@ class Checkpoints:
 
 
 def _hashable(frame: pd.DataFrame) -> object:
-    return list(frame), pd.util.hash_pandas_object(frame).to_numpy()
+    numbers, others = frame.select_dtypes("number"), frame.select_dtypes(exclude="number")
+    return list(frame), np.ascontiguousarray(numbers, float), np.ascontiguousarray(others.to_numpy(), str)
 
 
 @cache

@@ -70,17 +70,16 @@ def by_region(areas: pd.DataFrame, priors: Sequence[StagePrior]) -> dict[str, tu
 def from_the_others(group: Ints, trials: Ints, successes: Ints, fallback: StagePrior) -> list[StagePrior]:
     """Return each group's prior for one stage, given all the other groups' areas. Groups are numbered from 0."""
     intercepts, log_sds = _families(fallback.intercept, fallback.log_sd)
-    halfway = _likelihoods(group, trials, successes) @ log_sds.members.T
+    halfway = intercepts.members @ _likelihoods(group, trials, successes)
     everyone = intercepts.log_prior[:, None] + log_sds.log_prior
     for first in range(0, len(halfway), 3):  # logarithms are most of the work, and a product of three cannot underflow
-        everyone += np.log(math.prod(intercepts.members @ own + _LEAST for own in halfway[first : first + 3]))
+        everyone += np.log(math.prod(own @ log_sds.members.T + _LEAST for own in halfway[first : first + 3]))
     # Leaving a group out divides by its evidence. That cannot revive a family as unlikely as those dropped here.
     everyone -= everyone.max()
     alive = everyone.max(axis=1) > np.log(_LEAST) - 40
-    joint, members = np.exp(everyone[alive].clip(-600)), intercepts.members[alive]
-    priors = []
+    joint, priors = np.exp(everyone[alive].clip(-600)), []
     for own in halfway:
-        chance, by_intercept = joint / (members @ own + _LEAST), np.zeros(len(alive))
+        chance, by_intercept = joint / (own[alive] @ log_sds.members.T + _LEAST), np.zeros(len(alive))
         by_intercept[alive] = chance.sum(axis=1)
         intercept, log_sd = intercepts.new_member(by_intercept), log_sds.new_member(chance.sum(axis=0))
         priors.append(StagePrior(intercept, log_sd, fallback.slope_sd))

@@ -22,7 +22,7 @@ from vra_lib.models.chain_rule import add_derivatives
 from vra_lib.models.newton import Evaluation
 from vra_lib.models.vector_math import exp, logistic, logistic_given, shorter_odds
 
-_BLOCK = 64
+_BLOCK = 32
 # Rows of a block's workspace: inputs, the peak of the integrand, then sums over the nodes.
 _TRIALS, _SUCCESSES, _LINEAR, _MODE, _SCALE, _PEAK = range(6)
 _MASS, _RATE, _D_LINEAR, _D_SD, _D_LINEAR_LINEAR, _D_LINEAR_SD, _D_SD_SD = range(6, 13)

@@ -65,10 +65,11 @@ def _execute_all(run: Run, reports: Sequence[Report], jobs: int) -> dict[str, An
     from vra_lib.reporting.execution import Kernels  # slow to import, and often not needed
 
     entries, verdicts = dict(run.reports), {}
+    longest_first = sorted(reports, key=lambda report: report.notebook != "validation")
     # Threads are enough: the work happens in the kernels' own processes.
     parallel = Parallel(jobs, backend="threading", return_as="generator_unordered", batch_size=1)
     with closing(Kernels(run.folder / "reports")) as kernels:
-        results = parallel(delayed(_make)(report, run, kernels) for report in reports)
+        results = parallel(delayed(_make)(report, run, kernels) for report in longest_first)
         for entry in track(results, "Executing reports", len(reports)):
             if "verdict" in entry:
                 verdicts[entry["lmg"]] = entry.pop("verdict")
