@@ -12,6 +12,7 @@ dependencies:
   - jinja2>=3.1
   - joblib>=1.4
   - jupyter_client>=8.6
+  - jupyter_core>=5.7
   - jupyterlab>=4.2
   - jupytext>=1.16
   - latex2mathml>=3.77
@@ -58,6 +59,7 @@ dependencies:
   - sphinx>=8.2
   - pip
   - pip:
+      - isal>=1.7
       - playwright>=1.48
       - sphinx-mathjax-offline>=0.0.2
       - --editable .

@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 import vra_lib
-from tests.benchmarks.measuring import pin, show
+from tests.benchmarks.measuring import PAIRS, pin, show, show_pairs
 from tests.helpers import REFERENCE, REFERENCE_COVARIATES, REPLICATES, long_pymc_run
 
 TOTALS = ["vot", "cit", "lep", "ill"]
-R_FITS, PAIRS = 4, 5
+R_FITS = 4
 
 
 def with_replicates(areas):
@@ -48,9 +48,7 @@ def mln_d_against_lme4():
             return show(label, f"{ours[0]:.3f} s", "no peer: install R with lme4")
         peer = run_r("lme4.R", table, R_FITS)
         theirs.append(81 * np.median(peer[:, 0]))
-    ratios = np.divide(theirs, ours)
-    show(label, f"{np.median(ours):.3f} s", f"lme4 {np.median(theirs):.0f} s", np.median(ratios))
-    show(f"  the range of the ratio in {PAIRS} pairs", f"{ratios.min():,.0f} to {ratios.max():,.0f}")
+    show_pairs(label, list(zip(ours, theirs, strict=True)), "lme4", faster=True)
     gap = np.abs(fits[0].parameters.query("term == 'sd'")["estimate"] - peer[0, 1:]).max()
     show("  the largest gap between their sds", f"{gap:.0e}")
 
@@ -63,22 +61,26 @@ def mln_f():
         show(f"MLN-F, {label}", f"{np.median(seconds):.3f} s")
 
 
-def bayes_against_plain_pymc(cores):
-    table = pd.read_csv(REFERENCE / "areas_3309.csv")
-    ours = vra_lib.fit(table, bayes=True, **REFERENCE_COVARIATES).summary
-    pin(cores)
-    peer = long_pymc_run(table, REFERENCE_COVARIATES, draws=1000, centred=False, tune=400, target_accept=0.8)
-    show(
-        "Bayesian MLN-F, 3,309 areas: smallest effective sample",
-        f"{ours['min_ess']:,.0f} in {ours['seconds']:.1f} s",
-        f"PyMC {peer.ess.min():,.0f} in {peer.seconds:.1f} s",
-        ours["min_ess"] / ours["seconds"] / (peer.ess.min() / peer.seconds),
-    )
+def bayes_against_plain_pymc():
+    table, pairs = pd.read_csv(REFERENCE / "areas_3309.csv"), []
+    for seed in range(PAIRS):
+        ours = vra_lib.fit(table, bayes=True, seed=seed, **REFERENCE_COVARIATES).summary
+        peer = long_pymc_run(
+            table, REFERENCE_COVARIATES, draws=1000, centred=False, tune=400, target_accept=0.8, seed=seed
+        )
+        show(
+            "  effective draws",
+            f"{ours['min_ess']:,.0f} in {ours['seconds']:.1f} s",
+            f"PyMC {peer.ess.min():,.0f} in {peer.seconds:.1f} s",
+        )
+        pairs.append((ours["min_ess"] / ours["seconds"], peer.ess.min() / peer.seconds))
+    show_pairs("Bayesian MLN-F, 3,309 areas: smallest effective sample", pairs, "PyMC", "a second")
 
 
 def main(cores):
-    """Ours and lme4 get one of the ``cores``, and PyMC all."""
+    """The Bayesian fits get all the ``cores``, and the others one."""
     pin(cores[:1])
     mln_d_against_lme4()
     mln_f()
-    bayes_against_plain_pymc(cores)
+    pin(cores)
+    bayes_against_plain_pymc()

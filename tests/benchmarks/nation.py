@@ -1,7 +1,8 @@
 """The whole nation by the official method, and its 73 group reports."""
 
 import vra_lib
-from tests.benchmarks.measuring import in_new_process, show
+from tests.benchmarks.measuring import LONG_PAIRS, in_new_process, show, show_use
+from tests.benchmarks.release import RELEASE
 from vra_lib.data.geography import JURISDICTIONS
 from vra_lib.data.groups import all_groups
 from vra_lib.reporting import catalogue, site
@@ -18,11 +19,15 @@ def report(folder):
         raise RuntimeError(run.failed_reports)
 
 
-def main(files, folder):
-    used = in_new_process(estimate, files, folder)
-    run = vra_lib.load(folder)
+def main(files, versions):
+    versions.pair("run", "--reports", "none")  # compiles the kernels
+    pairs = []
+    for _ in range(LONG_PAIRS):  # ours comes last, and leaves its folder
+        pairs.append([versions.vra(tree, "run", *files, "--reports", "none") for tree in versions.trees[::-1]][::-1])
+    show_use("The nation, from records to run folder", pairs, RELEASE)
+    run = vra_lib.load(versions.scratch / "out")
     kinds, sampled = run.places.areas["geo_type"], run.estimates["geo_type"].isin(JURISDICTIONS)
-    show("The nation: person records", f"{run.info['records']:,}")
+    show("  person records", f"{run.info['records']:,}")
     show("  jurisdictions", f"{kinds.isin(JURISDICTIONS).sum():,}", "the paper 7,859")
     show("  AIAs and ANRCs", f"{(kinds == 'aia').sum()} and {(kinds == 'anrc').sum()}", "the paper 568 and 12")
     show(
@@ -31,14 +36,11 @@ def main(files, folder):
         "the paper 78,653",
     )
     bayesian = run.models.query("stage == 'cit' and model == 'mln-f-bayes'")
-    seconds = used.seconds[0]
-    show(
-        f"From records to run folder, with {len(bayesian)} Bayesian fits",
-        f"{seconds:.0f} s",
-        "the paper 12.7 h for 9 fits",
-    )
-    show("  its memory, workers included", f"{used.gigabytes:.2f} GB")
+    show("  Bayesian fits", len(bayesian), "the paper 12.7 h for 9")
     show("  stage models not fitted as asked", f"{(run.models['as_asked'] == 0).sum()} of {len(run.models)}")
+
+
+def dossiers(files, folder):
+    in_new_process(estimate, files, folder)
     used = in_new_process(report, folder)
-    show(f"{len(run.info['groups'])} executed group reports", f"{used.seconds[0]:.0f} s")
-    show("  their memory", f"{used.gigabytes:.2f} GB")
+    show("All the nation's dossiers", f"{used.seconds:.0f} s", f"{used.gigabytes:.2f} GB")

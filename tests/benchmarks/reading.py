@@ -1,18 +1,16 @@
 """Reading and tabulating, beside a bare pyarrow read of the same columns."""
 
-import os
 import zipfile
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.csv
 import pyarrow.parquet as pq
 
-from tests.benchmarks.measuring import in_new_process, show
+from tests.benchmarks.measuring import LONG_PAIRS, PAIRS, in_new_process, show_use
 from vra_lib.data.records import pums
 from vra_lib.data.survey import read_survey
-
-REPEATS = 3
 
 
 def bare_parquet(paths, columns):
@@ -20,67 +18,47 @@ def bare_parquet(paths, columns):
         pq.read_table(path, columns=columns)
 
 
+@contextmanager
+def csv_member(path):
+    with zipfile.ZipFile(path) as archive:
+        yield archive.open(next(name for name in archive.namelist() if name.endswith(".csv")))
+
+
 def bare_csv(paths, columns):
     options = pyarrow.csv.ConvertOptions(include_columns=columns)
     for path in paths:
-        if path.suffix == ".zip":
-            with zipfile.ZipFile(path) as archive:
-                member = next(name for name in archive.namelist() if name.endswith(".csv"))
-                pyarrow.csv.read_csv(archive.open(member), convert_options=options)
-        else:
-            pyarrow.csv.read_csv(path, convert_options=options)
+        with csv_member(path) if path.suffix == ".zip" else nullcontext(path) as source:
+            pyarrow.csv.read_csv(source, convert_options=options)
 
 
-def compare(label, paths, bare, columns):
-    ours, peer = (
-        in_new_process(read_survey, paths, repeats=REPEATS),
-        in_new_process(bare, paths, columns, repeats=REPEATS),
-    )
-    for which, pick in (("first", lambda seconds: seconds[0]), (f"best of {REPEATS}", min)):
-        own, theirs = pick(ours.seconds), pick(peer.seconds)
-        show(f"Reading {label}, {which}", f"{own:.2f} s", f"pyarrow {theirs:.2f} s", own / theirs)
-    show(
-        "  its memory", f"{ours.gigabytes:.2f} GB", f"pyarrow {peer.gigabytes:.2f} GB", ours.gigabytes / peer.gigabytes
-    )
+def compare(label, paths, bare, columns, count=PAIRS):
+    """Each read is the second in a process of its own."""
+    pairs = [
+        (in_new_process(read_survey, paths, warm_up=True), in_new_process(bare, paths, columns, warm_up=True))
+        for _ in range(count)
+    ]
+    show_use(f"Reading {label}", pairs, "pyarrow")
 
 
-def stacked(table, copies, path):
-    with pq.ParquetWriter(path, table.schema, compression="zstd") as writer:
-        for _ in range(copies):
-            writer.write_table(table, row_group_size=1 << 17)
-    return [path]
-
-
-def main(national):
-    """``national`` is the folder of the simulated nation, and takes the scratch files."""
+def synthetic(national):
+    """``national`` is the folder of the simulated nation, and takes a scratch file."""
     persons = national / "persons.parquet"
     columns = [name for name in pq.read_schema(persons).names if name != "household"]
-    compare("the nation's Parquet", [persons], bare_parquet, columns)
-
+    compare("the nation's Parquet", [persons], bare_parquet, columns, LONG_PAIRS)
     tenth = pa.Table.from_batches(
         batch.take(pa.arange(0, len(batch), 10)) for batch in pq.ParquetFile(persons).iter_batches()
     )
     pyarrow.csv.write_csv(tenth, national / "tenth.csv", pyarrow.csv.WriteOptions(quoting_style="none"))
-    files = [stacked(tenth, copies, national / f"{copies}.parquet") for copies in (1, 10)]
     del tenth
-    compare("a tenth of it as CSV", [national / "tenth.csv"], bare_csv, columns)
-    once, tenfold = (in_new_process(read_survey, paths, repeats=2) for paths in files)
-    longer = min(tenfold.seconds) / min(once.seconds)
-    show("Ten times the rows", f"{min(tenfold.seconds):.2f} s", f"a tenth {min(once.seconds):.2f} s", longer)
-    show(
-        "  its memory",
-        f"{tenfold.gigabytes:.2f} GB",
-        f"a tenth {once.gigabytes:.2f} GB",
-        tenfold.gigabytes / once.gigabytes,
-    )
+    compare("a tenth of it as CSV", [national / "tenth.csv"], bare_csv, columns, LONG_PAIRS)
 
-    if folder := os.environ.get("VRA_TEST_DATA"):
-        zips = sorted(Path(folder, "pums2018").glob("*.zip"))
-        with zipfile.ZipFile(zips[0]) as archive:
-            member = next(name for name in archive.namelist() if name.endswith(".csv"))
-            header = archive.open(member).readline().decode().strip().split(",")
-        used = [name for name in header if name.lower() in pums.SIGNATURE or name.startswith("PWGTP")]
-        compare(f"{len(zips)} PUMS zips", zips, bare_csv, used)
-        files = sorted(Path(folder, "pums2024").glob("*.parquet"))
-        used = [name for name in pq.read_schema(files[0]).names if name.lower() in {"state", *pums.SIGNATURE}]
-        compare("PUMS Parquet with no replicates", files, bare_parquet, used)
+
+def real(folder):
+    zips = sorted(Path(folder, "pums2018").glob("*.zip"))
+    with csv_member(zips[0]) as stream:
+        header = stream.readline().decode().strip().split(",")
+    used = [name for name in header if name.lower() in pums.SIGNATURE or name.startswith("PWGTP")]
+    compare(f"{len(zips)} PUMS zips", zips, bare_csv, used)
+    files = sorted(Path(folder, "pums2024").glob("*.parquet"))
+    used = [name for name in pq.read_schema(files[0]).names if name.lower() in {"state", *pums.SIGNATURE}]
+    compare("PUMS Parquet with no replicates", files, bare_parquet, used, LONG_PAIRS)

@@ -3,12 +3,13 @@
 import hashlib
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import pandas as pd
 
 from vra_lib.data.files import Source, Table, open_tables
+from vra_lib.data.files.read_ahead import ahead, started
 from vra_lib.data.geography import JURISDICTIONS, Area, all_states, covers_nation, places
 from vra_lib.data.groups import EVERYONE, all_groups
 from vra_lib.data.records import ipums, person_table, pums
@@ -111,7 +112,8 @@ def read_survey(sources: Sequence[Source], people: Iterable[Table] = (), *, olde
         raise InputError("None of the files holds person records. Add a PUMS person file or a person table.")
 
     tally = Tally()
-    for source in inputs.people:
+    # Each file is begun while the one before is still being added up.
+    for source in ahead(replace(source, batches=started(iter(source.batches))) for source in inputs.people):
         tally.add_source(source)
     states = {area.state for area in tally.areas if area.geo_type in JURISDICTIONS}
     _check_consistent(tally, states)

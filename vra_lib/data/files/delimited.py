@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from vra_lib.data.files.read_ahead import ahead
 from vra_lib.data.files.table import Wanted
 from vra_lib.errors import InputError
 
-_CHUNK_BYTES = 2 << 20
+_CHUNK_BYTES = 8 << 20
 _SAMPLE_BYTES = 256 << 10
 MAX_ROW_BYTES = 1 << 20
 _DELIMITERS = ",;\t|"
@@ -49,7 +50,7 @@ def sniff(stream: IO[bytes], name: str, is_known: Callable[[str], bool]) -> Layo
     if re.match(r"\s*<(!doctype|html)", text, flags=re.IGNORECASE):
         raise InputError(f"{name} is a web page, not a table. The download probably failed.")
     candidates = [
-        (sum(map(is_known, fields)), -row, len(fields), delimiter, fields)
+        (sum(times for cell, times in Counter(fields).items() if is_known(cell)), -row, len(fields), delimiter, fields)
         for delimiter in _DELIMITERS
         for row, fields in enumerate(islice(_records(text, delimiter, name), _ROWS_ABOVE_HEADER), start=1)
     ]
@@ -201,7 +202,7 @@ def _parse_quickly(chunk: bytes, layout: Layout, types: dict[int, pa.DataType]) 
     wanted = {names[position]: kind for position, kind in types.items()}
     table = pyarrow.csv.read_csv(
         pa.BufferReader(chunk),
-        pyarrow.csv.ReadOptions(column_names=names),
+        pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(chunk) + 1),
         pyarrow.csv.ParseOptions(delimiter=layout.delimiter, ignore_empty_lines=False, newlines_in_values=quoted),
         pyarrow.csv.ConvertOptions(
             column_types=wanted,

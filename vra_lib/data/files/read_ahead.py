@@ -11,6 +11,20 @@ T = TypeVar("T")
 _DEPTH = 2
 
 
+def started(items: Iterator[T]) -> Iterator[T]:
+    """Return ``items``, none of which is None, and begin at once to fetch the first in a thread."""
+    thread = ThreadPoolExecutor(1)
+    first = thread.submit(next, items, None)
+    thread.shutdown(wait=False)
+
+    def all_items() -> Iterator[T]:
+        if (item := first.result()) is not None:
+            yield item
+            yield from items
+
+    return all_items()
+
+
 def ahead(items: Iterator[T]) -> Iterator[T]:
     """Yield ``items``, none of which is None, fetching them in a thread while earlier ones are in use."""
     thread = ThreadPoolExecutor(1)

@@ -1,6 +1,5 @@
 """Recognise a file by its content, or take a data frame, and open the tables in it."""
 
-import gzip
 import io
 import re
 import shutil
@@ -18,6 +17,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from isal import igzip, isal_zlib
 
 from vra_lib.data.files import delimited, documents, statistical
 from vra_lib.data.files.table import Chunks, Levels, Table, Wanted, column_key, reading
@@ -81,7 +81,7 @@ def _file_tables(path: Path, name: str, known: Collection[str], *, may_unpack: b
             raise InputError(f"{name} is an archive within an archive; unpack it first.")
         return _zip_tables(path, entries, known)
     if start.startswith(b"\x1f\x8b"):
-        opener: Any = partial(gzip.open, path, "rb")
+        opener: Any = partial(igzip.open, path, "rb")
         return _packed_tables(name, opener, known)
     return [_text_table(name, lambda: path.open("rb"), known)]
 
@@ -161,6 +161,9 @@ def _ending_in(names: Iterable[str], suffixes: Collection[str]) -> list[str]:
 @contextmanager
 def _open_member(path: Path, member: str) -> Iterator[IO[bytes]]:
     with zipfile.ZipFile(path) as archive, archive.open(member) as stream:
+        if archive.getinfo(member).compress_type == zipfile.ZIP_DEFLATED:
+            # ISA-L inflates three times as fast as zlib. zipfile has no setting for it, and still checks the result.
+            stream._decompressor = isal_zlib.decompressobj(-15)  # type: ignore[attr-defined]
         yield stream
 
 

@@ -49,8 +49,9 @@ def area_covariates(areas: pd.DataFrame, sums: Mapping[str, Floats], latest_entr
         if not trait[:, 1].any():
             continue
         own = pd.DataFrame(trait, index=areas.index)
-        mean = pd.Series(np.nan, index=areas.index)
-        for pool in (own, *(own.groupby(by).transform("sum") for by in _wider_pools(areas))):
+        mean = own[0] / own[1].where(own[1] > 0)
+        for by in _wider_pools(areas) if mean.hasnans else ():
+            pool = own.groupby(by).transform("sum")
             mean = mean.fillna(pool[0] / pool[1].where(pool[1] > 0))
         means[name] = mean.fillna(trait[:, 0].sum() / trait[:, 1].sum())
     if "entry_year" in means:
