@@ -118,7 +118,7 @@ def model_inputs(table, covariates):
     return counts.values[:, 0], [standardize(own, len(table)) for own in columns], columns
 
 
-def long_pymc_run(table, covariates, draws, cores=2, centred=True, **options):
+def long_pymc_run(table, covariates, draws, cores=2, centred=True, seed=1, **options):
     """Sample every area's effects with PyMC, using no quadrature, and summarise parameters and counts."""
     from vra_lib.models.bayes import arviz_bridge, posterior, priors, pymc_model
 
@@ -127,7 +127,7 @@ def long_pymc_run(table, covariates, draws, cores=2, centred=True, **options):
     model = pymc_model.build_model(counts, designs, priors.Priors(), centred * posterior.centring(counts, diagonal))
     compiled = pymc_model.compile_model(model, [*pymc_model.PARAMETERS, *["rate"] * centred])
     start = time.perf_counter()
-    trace = pymc_model.sample_chains(compiled, draws, seed=1, cores=cores, **options)
+    trace = pymc_model.sample_chains(compiled, draws, seed=seed, cores=cores, **options)
     seconds = time.perf_counter() - start
     values = posterior.reported(designs, pymc_model.parameter_draws(trace))
     summary = SimpleNamespace(mean=values.mean(axis=(0, 1)), sd=values.std(axis=(0, 1)), seconds=seconds)

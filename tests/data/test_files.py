@@ -73,6 +73,18 @@ def test_a_zip_damaged_in_the_middle_is_refused(tmp_path):
         read(tmp_path / "t.zip")
 
 
+@pytest.mark.parametrize("name", ["t.zip", "t.csv.gz"])
+def test_packed_text_of_many_chunks_is_read_whole_and_refused_wherever_it_is_damaged(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(delimited, "_CHUNK_BYTES", 50_000)
+    pd.DataFrame({"area": range(40_000), "size": 7}).to_csv(tmp_path / name, index=False)
+    assert list(open_table(tmp_path / name, {"area", "size"}).whole().numbers("area")) == list(range(40_000))
+    packed = (tmp_path / name).read_bytes()
+    for position in range(60, len(packed) - 200, len(packed) // 8):
+        (tmp_path / name).write_bytes(packed[:position] + b"\xff" * 40 + packed[position + 40 :])
+        with pytest.raises(InputError, match=name):
+            open_table(tmp_path / name, {"area", "size"}).whole()
+
+
 def test_rows_and_their_numbers_survive_chunk_boundaries(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "_CHUNK_BYTES", 64)
     frame = pd.DataFrame({"area": [f"Ñ{n}\nsecond line" for n in range(200)], "size": range(200)})

@@ -75,6 +75,15 @@ def test_derivatives_match_finite_differences_away_from_the_optimum(likelihood):
         assert at.hessian[0, index] == pytest.approx((above.gradient - below.gradient)[0] / 2e-4, abs=0.05)
 
 
+def test_many_points_at_once_give_what_each_gives_alone_on_any_number_of_threads(likelihood):
+    points = POINT + np.random.default_rng(0).normal(0, 0.3, (60, len(POINT)))
+    together = likelihood.logliks(points)
+    assert together == pytest.approx([likelihood.loglik(point) for point in points], abs=1e-5)
+    assert np.array_equal(together, likelihood.logliks(points, threads=3))
+    alone = np.mean([likelihood.moments(point) for point in points], axis=0)
+    assert likelihood.mean_moments(points, threads=2) == pytest.approx(alone, rel=1e-5)
+
+
 def test_thinning_the_nodes_changes_little_at_other_points(likelihood):
     probes = np.append(POINT[:6], 2 * POINT[6:]) + np.random.default_rng(0).normal(0, 0.1, (5, 12))
     assert thin_for_loglik(likelihood, probes[:4]).loglik(probes[4]) == pytest.approx(

@@ -72,8 +72,9 @@ def passes(
 
 def own_tests(rows: pd.DataFrame, thresholds: Thresholds) -> pd.DataFrame:
     """Return :func:`passes` for each row's ``VACLEP``, ``LEPPCT`` and ``ILLRAT``."""
-    values = (rows[name].to_numpy(float, na_value=np.nan) for name in ("VACLEP", "LEPPCT", "ILLRAT"))
-    return pd.DataFrame(passes(np.isin(rows["geo_type"].to_numpy(), JURISDICTIONS), *values, thresholds), rows.index)
+    lep, share, illiteracy = (rows[name].to_numpy(float, na_value=np.nan) for name in ("VACLEP", "LEPPCT", "ILLRAT"))
+    is_jurisdiction = np.isin(rows["geo_type"].to_numpy(), JURISDICTIONS)
+    return pd.DataFrame(passes(is_jurisdiction, lep, share, illiteracy, thresholds), rows.index)
 
 
 def coverage_flags(geo_type: pd.Series, tests: pd.DataFrame, outside: Outside) -> pd.DataFrame:

@@ -67,7 +67,7 @@ def stage_likelihood(
     by_term = np.ones((design.shape[1] + 1, len(design)))  # the last row is the multiplier of the sd
     by_term[:-1] = design.T
     acts_on = (np.arange(len(by_term)) == design.shape[1]).astype(np.int64)
-    trials, successes, parameters = (np.require(own, float, "CW") for own in (trials, successes, parameters))
+    trials, successes, parameters = (np.require(own, float, ["C", "W"]) for own in (trials, successes, parameters))
     counts = nodes_needed(parameters[:, -1])
     # Without area effects the integrand is a normal curve, whose first three moments two nodes give exactly.
     counts = np.where(parameters[:, -1] == 0, 2, counts // 4 + 1 if rough else counts)

@@ -14,7 +14,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from isal import isal_zlib
+from isal.igzip_lib import IsalError
 
 from vra_lib.arrays import Ints
 from vra_lib.data.files.batch import Batch
@@ -158,7 +158,7 @@ def reading(name: str) -> Iterator[None]:
         raise InputError(f"{name} is a folder; name the files in it.") from None
     except PermissionError:
         raise InputError(f"{name} cannot be opened: permission denied.") from None
-    except (zipfile.BadZipFile, zlib.error, isal_zlib.error, EOFError, gzip.BadGzipFile):
+    except (zipfile.BadZipFile, zlib.error, IsalError, EOFError, gzip.BadGzipFile):
         raise InputError(f"{name} is a truncated or damaged archive; download or copy it again.") from None
     except (pa.ArrowException, OSError, NotImplementedError) as error:
         raise damaged(name, error) from None

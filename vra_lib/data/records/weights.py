@@ -23,7 +23,7 @@ class GivenWeights:
 
     def sums(self, cell: Ints, count: int) -> Floats:
         """Return each weight's sum in each of ``count`` cells, given each person's ``cell``. The full one is first."""
-        sums = [np.bincount(cell, self.full, count)[None]]
+        sums: list[np.ndarray] = [np.bincount(cell, self.full, count)[None]]
         for first in range(0, REPLICATES, 4):
             four = self.replicates[first : first + 4]
             kind = np.result_type(*four)

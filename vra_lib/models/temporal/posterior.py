@@ -110,7 +110,7 @@ class Posterior:
         return mode, vectors / np.sqrt(np.maximum(values, 0.25)) @ vectors.T
 
     @cached_property
-    def _data(self) -> tuple[Any, ...]:
+    def _data(self) -> tuple[Any, Floats, Floats, bool, Any]:
         rule, priors = self.structure.restrictions(*self.panel.shape[:2]), self.priors
         rules = _Rules(
             rule["effect_of"],

@@ -1,0 +1,95 @@
+"""The cache of compiled kernels, tried on a copy of its module with a small kernel of its own."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import vra_lib
+
+PART = "from vra_lib.compiling import inlined\n\n@inlined\ndef factor():\n    return {}\n"
+KERNEL = """
+from vra_lib.compiling import kernel
+from vra_lib.part import factor
+
+@kernel("a toy")
+def KERNEL(x):
+    return factor() * x
+
+def warm_up():
+    return KERNEL(7)
+"""
+USE = """
+from vra_lib import toy
+from vra_lib.progress import log_shown
+from vra_lib.workers import compiling_ahead
+with log_shown():
+    {}
+    print(toy.warm_up(), len(toy.KERNEL.stats.cache_misses))
+"""
+COMPILING = "Compiling the kernels for a toy. Later runs reuse them.\n"
+
+
+@pytest.fixture
+def package(tmp_path):
+    folder = tmp_path / "vra_lib"
+    folder.mkdir()
+    for name in ("compiling.py", "progress.py", "workers.py"):
+        shutil.copy(Path(vra_lib.__file__).with_name(name), folder)
+    for name, text in {"__init__.py": "", "part.py": PART.format(2), "toy.py": KERNEL}.items():
+        (folder / name).write_text(text)
+    return folder
+
+
+def start(package, first=""):
+    home = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(package.with_name("home")))
+    environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | home
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen([sys.executable, "-B", "-c", USE.format(first)], cwd=package.parent, env=environment, **pipes)
+
+
+def use(package, first=""):
+    """Return the kernel's result with how often it was compiled, and what the user was told."""
+    return start(package, first).communicate()
+
+
+def test_two_processes_compile_once_and_a_change_to_a_part_or_damage_renews_the_kernel(package):
+    both = [start(package), start(package)]
+    assert sorted(process.communicate() for process in both) == [("14 0\n", ""), ("14 1\n", COMPILING)]
+    (package / "part.py").write_text(PART.format(3))
+    assert use(package) == ("21 1\n", COMPILING)
+    next(package.glob("__pycache__/*.nbi")).write_bytes(b"damaged")
+    assert [use(package), use(package)] == [("21 1\n", COMPILING), ("21 0\n", "")]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="Windows does not take the user's cache folder from the environment")
+def test_an_install_that_cannot_be_written_to_uses_the_home_folder_and_without_that_still_works(package):
+    # A file in a folder's place stops the superuser too, which permissions do not.
+    (package / "__pycache__").touch()
+    package.with_name("home").touch()
+    result, told = use(package)
+    assert result == "14 1\n" and "NUMBA_CACHE_DIR" in told and "Traceback" not in told
+    package.with_name("home").unlink()
+    assert [use(package), use(package)] == [("14 1\n", COMPILING), ("14 0\n", "")]
+
+
+def test_a_kernel_is_compiled_ahead_in_another_process(package):
+    wait = """with compiling_ahead(toy):
+        import glob, time
+        any(time.sleep(0.1) or glob.glob("vra_lib/__pycache__/*.nbc") for _ in range(1200))"""
+    assert use(package, wait) == ("14 0\n", COMPILING)
+
+
+def test_a_fit_loads_only_its_own_kernel_and_none_of_the_slow_libraries():
+    script = """
+import sys, vra_lib
+vra_lib.fit(sys.argv[1], lep="x1")
+from vra_lib.models import beta_binomial, joint_kernel, quadrature
+print([len(own.overloads) for own in (quadrature.KERNEL, joint_kernel.integrate, beta_binomial.beta_binomial)])
+print({"scipy.stats", "scipy.optimize", "scipy.sparse", "joblib", "matplotlib", "arviz"} & set(sys.modules))
+"""
+    table = Path(__file__).with_name("reference") / "areas_500_equal_weights.csv"
+    assert subprocess.check_output([sys.executable, "-c", script, table], text=True) == "[1, 0, 0]\nset()\n"
