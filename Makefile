@@ -1,16 +1,19 @@
 PYTHON ?= python3
 OUT ?= runs/demo
 PUMS ?= $(VRA_TEST_DATA)/pums2018
-MARKS ?= not slow
+MARKS ?= not slow and not notebooks
 BIN := .venv/bin
 
-.PHONY: run test lint lab notebooks course book reports benchmark
+.PHONY: run test test-notebooks lint lab notebooks course book reports benchmark
 
 run: .venv/installed  ## Estimate the synthetic nation, or FILES="...", into OUT
 	$(BIN)/vra run $(FILES) --out "$(OUT)"
 
 test: .venv/installed-dev  ## MARKS=slow runs the few tests that take minutes each
-	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "$(MARKS)"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "$(MARKS)"
+
+test-notebooks:  ## The tests that execute whole notebooks, or build the book
+	$(MAKE) test MARKS="notebooks and not slow"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -36,7 +39,7 @@ book: .venv/installed-book  ## The course, the manual and the reference, as one 
 reports: .venv/installed  ## Rebuild reports/; PUMS names the folder of 2018 person zips
 	$(BIN)/python reports/build.py "$(PUMS)"
 
-benchmark: .venv/installed-dev  ## Speed and memory; PARTS may name fits, reading or nation
+benchmark: .venv/installed-dev  ## Speed and memory; PARTS may name some, such as start or fits
 	$(BIN)/python -m tests.benchmarks $(PARTS)
 
 $(BIN)/pip:

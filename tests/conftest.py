@@ -7,7 +7,9 @@ from hypothesis import settings
 
 from vra_lib import cli
 from vra_lib.data.synthetic import Scale, make_nation
+from vra_lib.workers import collect_seldom
 
+collect_seldom()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
 

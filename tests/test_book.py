@@ -99,6 +99,7 @@ def test_only_real_relative_links_move():
     assert relink(text, "../{}".format) == text.replace("x.md", "../x.md").replace("v.md", "../v.md")
 
 
+@pytest.mark.notebooks
 def test_a_copy_has_links_for_its_own_place_and_nothing_of_this_machine(small, executed_once):
     text = (small / COPY).read_text("utf-8")
     for link in ("../../notebooks/study.ipynb", "../../docs/page.md#a-part", "01_first.ipynb"):
@@ -107,6 +108,7 @@ def test_a_copy_has_links_for_its_own_place_and_nothing_of_this_machine(small, e
     assert refresh(small, check=True) == []
 
 
+@pytest.mark.notebooks
 def test_new_prose_makes_a_copy_stale_but_is_not_executed(small):
     before = outputs(small)
     edit(small / SOURCE, "The answer is", "The result is")
@@ -117,6 +119,7 @@ def test_new_prose_makes_a_copy_stale_but_is_not_executed(small):
 
 
 @pytest.mark.parametrize("change", [(SOURCE, "6 * 7", "6 * 8"), ("notebooks/course/shared.py", "red", "blue")])
+@pytest.mark.notebooks
 def test_new_code_is_executed(small, change):
     before = outputs(small)
     edit(small / change[0], *change[1:])
@@ -133,6 +136,7 @@ def test_new_code_is_executed(small, change):
         ("__import__('os').getcwd()", "a path of this machine"),
     ],
 )
+@pytest.mark.notebooks
 def test_a_lesson_that_fails_is_named_and_keeps_its_old_copy(small, code, cause):
     before = outputs(small)
     edit(small / SOURCE, "6 * 7", code)
@@ -141,12 +145,14 @@ def test_a_lesson_that_fails_is_named_and_keeps_its_old_copy(small, code, cause)
     assert outputs(small) == before
 
 
+@pytest.mark.notebooks
 def test_the_copy_of_a_removed_lesson_goes_too(small):
     (small / SOURCE).unlink()
     assert refresh(small, check=True)
     assert refresh(small) == [] and not (small / COPY).exists()
 
 
+@pytest.mark.notebooks
 def test_a_lesson_becomes_a_page_with_one_fold_for_a_solution(small, tmp_path):
     built = build(small, tmp_path)
     assert built.returncode == 0, built.stderr
@@ -158,6 +164,7 @@ def test_a_lesson_becomes_a_page_with_one_fold_for_a_solution(small, tmp_path):
     assert (tmp_path / "book/reports/synthetic/reports/study-navajo.html").is_file()
 
 
+@pytest.mark.notebooks
 def test_broken_links_and_undescribed_figures_fail_the_build(small, tmp_path):
     broken = ["gone.md", "../params/gone.yaml", "index.md#no-such-part", "#nor-this", "../notebooks/README"]
     edit(small / "docs/page.md", "## A part", "## A part\n\n" + " ".join(f"[link]({link})" for link in broken))
@@ -205,6 +212,7 @@ def faults_of(tab, page):
     return faults
 
 
+@pytest.mark.notebooks
 def test_every_page_reads_offline_on_a_phone_and_a_desktop(browser, book):
     patterns = ["*.html", "*/README.html", "docs/**/*.html", "reports/course/*.html"]
     pages = {page for pattern in patterns for page in book.glob(pattern)} - {book / "index.html"}
@@ -214,6 +222,7 @@ def test_every_page_reads_offline_on_a_phone_and_a_desktop(browser, book):
     assert not {page: found for page, found in faults.items() if found}
 
 
+@pytest.mark.notebooks
 def test_the_page_check_sees_each_kind_of_fault(browser, tmp_path, monkeypatch):
     monkeypatch.delenv("VRA_SCREENSHOTS", raising=False)
     page = tmp_path / "page.html"
@@ -222,6 +231,7 @@ def test_the_page_check_sees_each_kind_of_fault(browser, tmp_path, monkeypatch):
     assert all(fault in found for fault in ("at 390 px, HTML is", "TeX: ", "image file:", "lacks file:"))
 
 
+@pytest.mark.notebooks
 def test_search_works_offline(browser, book):
     tab = browser.new_page()
     tab.goto((book / "index.html").as_uri())

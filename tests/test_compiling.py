@@ -48,7 +48,9 @@ def start(package, first=""):
     home = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(package.with_name("home")))
     environment = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"} | home
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([sys.executable, "-B", "-c", USE.format(first)], cwd=package.parent, env=environment, **pipes)
+    return subprocess.Popen(
+        [sys.executable, "-B", "-c", USE.format(first)], cwd=package.parent, env=environment, **pipes
+    )
 
 
 def use(package, first=""):

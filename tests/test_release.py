@@ -100,6 +100,7 @@ def test_a_released_run_folder_opens_whole(stored_run):
     assert table.totals[2, 0] == pytest.approx(stored["lep_direct"].to_numpy())
 
 
+@pytest.mark.notebooks
 def test_a_study_runs_on_a_released_run_folder_and_leaves_its_results_alone(stored_run):
     page = vra_lib.study("group-report", stored_run, lmg="hispanic")
     assert stored_run.failed_reports == {} and "Executed with Python" in page.read_text("utf-8")
@@ -145,6 +146,7 @@ IN_EVERY_RUN = ("group_report", "model_classes", "covariate_screening", "varianc
     "notebook",
     [name if name in IN_EVERY_RUN else pytest.param(name, marks=pytest.mark.slow) for name in PINNED["notebooks"]],
 )
+@pytest.mark.notebooks
 def test_a_copy_of_a_released_notebook_still_runs(notebook, stored_run, tmp_path):
     shown = shutil.which("git") and subprocess.run(
         ["git", "show", f"210eac1:notebooks/{notebook}.py"], cwd=RELEASED, capture_output=True, check=False

@@ -100,7 +100,7 @@ def test_as_asked_says_whether_the_rules_were_followed(small_nation_files, metho
 
 def test_large_groups_are_bayesian_and_the_seed_alone_decides_their_numbers(small_nation_files, monkeypatch):
     monkeypatch.setattr(batch, "_WORTH_WORKERS", 0)
-    params = {"jurisdiction": {"large_groups": {"when": ["areas > 60"]}}, "bayes": {"effective_draws": 200}}
+    params = {"jurisdiction": {"large_groups": {"when": ["areas > 60"]}}, "bayes": {"effective_draws": 500}}
     one, two, reseeded = (
         vra_lib.run(*small_nation_files, lmg=["hispanic", "chinese", "hmong"], params=params, **options)
         for options in ({"jobs": 1}, {"jobs": 2}, {"jobs": 1, "seed": 1})
@@ -110,7 +110,7 @@ def test_large_groups_are_bayesian_and_the_seed_alone_decides_their_numbers(smal
         "hispanic": "mln-f-bayes",
         "hmong": "mln-d",
     }
-    assert (one.models.query("model == 'mln-f-bayes'")["min_ess"] >= 200).all()
+    assert (one.models.query("model == 'mln-f-bayes'")["min_ess"] >= 500).all()
     assert list(one.draws.groupby("lmg")["weight"].sum()) == pytest.approx([1, 1])
     pd.testing.assert_frame_equal(one.estimates, two.estimates, check_exact=True)
     assert 0 < np.log(reseeded.estimates["lep"] / one.estimates["lep"]).abs().mean() < 0.02

@@ -1,4 +1,4 @@
-"""Work that is done in other processes: a task for each group, and compiling ahead of need."""
+"""Share the cores: a task for each group in other processes, and compiling ahead of need."""
 
 import atexit
 import gc
@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import cache
 from types import ModuleType
 from typing import Any, TypeVar
@@ -30,6 +30,19 @@ def collect_seldom() -> None:
     atexit.register(gc.freeze)
     # Once it has freed so large a block, glibc reuses the memory of smaller ones, and does not ask the system for each.
     bytes(30 << 20)
+
+
+def one_thread() -> AbstractContextManager[Any]:
+    """Keep BLAS to one thread. The matrices are tiny, and the last digit then does not depend on the cores."""
+    return _libraries("scipy.linalg" in sys.modules).limit(limits=1)
+
+
+@cache
+def _libraries(_with_scipys: bool) -> Any:
+    """Finding the loaded libraries takes as long as a small fit."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 def in_workers(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], jobs: int) -> Iterator[T]:
@@ -58,10 +71,7 @@ def compiling_ahead(*modules: ModuleType) -> Iterator[None]:
 
 
 def _work(function: Callable[..., T], task: tuple[Any, ...], parent: int, speak: bool) -> T:
-    from threadpoolctl import threadpool_limits
-
     if in_worker := os.getpid() != parent:
         collect_seldom()
-    # The matrices are tiny: more threads would only compete with the other workers.
-    with threadpool_limits(1), log_shown() if speak and in_worker else nullcontext():
+    with one_thread(), log_shown() if speak and in_worker else nullcontext():
         return function(*task)

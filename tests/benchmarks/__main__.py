@@ -1,6 +1,6 @@
 """Print every figure of speed and memory beside its peer: ``python -m tests.benchmarks [PART]...``.
 
-The parts are start, demo, fits, zips, five-year, reading, nation and dossiers. zips and five-year need VRA_TEST_DATA.
+The parts are start, demo, fits, zips, five-year, reading and nation. zips and five-year need VRA_TEST_DATA.
 It uses two cores. The bare read of the nation needs 12 GB of memory, and the scratch files 8 GB of disk.
 """
 
@@ -26,7 +26,6 @@ def parts(scratch, cores, data):
         **(real if data else {}),
         "reading": lambda: reading.synthetic(files()[0].parent),
         "nation": lambda: nation.main(files(), versions()),
-        "dossiers": lambda: nation.dossiers(files(), scratch / "dossiers"),
     }
 
 

@@ -15,9 +15,9 @@ from isal import isal_zlib
 
 import vra_lib
 from tests.benchmarks.measuring import in_new_process, show
-from tests.benchmarks.nation import estimate, report
 from tests.benchmarks.reading import csv_member
 from vra_lib.data.survey import read_survey
+from vra_lib.reporting import catalogue, site
 from vra_lib.resources import bundled_yaml
 
 ROWS, VARIANTS = 16_000_000, 8
@@ -87,6 +87,17 @@ def build(folder, path, rows):
                         each = people[state] / mean_weight / pumas
                         member.write(households.puma(state, f"{100 * number:05}", each, serial, rng))
                         serial += round(each)
+
+
+def estimate(files, folder):
+    vra_lib.run(*files, out=folder, jobs=2)
+
+
+def report(folder):
+    run = vra_lib.load(folder)
+    site.publish(run, [catalogue.Report(catalogue.GROUP_REPORT, lmg) for lmg in run.info["groups"]], jobs=2)
+    if run.failed_reports:
+        raise RuntimeError(run.failed_reports)
 
 
 def main(folder, scratch):

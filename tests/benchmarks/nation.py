@@ -1,26 +1,15 @@
-"""The whole nation by the official method, and its 73 group reports."""
+"""The whole nation by the official method."""
 
 import vra_lib
-from tests.benchmarks.measuring import LONG_PAIRS, in_new_process, show, show_use
-from tests.benchmarks.release import RELEASE
+from tests.benchmarks.measuring import LONG_PAIRS, show, show_use
+from tests.benchmarks.release import RELEASE, fit_arguments
 from vra_lib.data.geography import JURISDICTIONS
 from vra_lib.data.groups import all_groups
-from vra_lib.reporting import catalogue, site
-
-
-def estimate(files, folder):
-    vra_lib.run(*files, out=folder, jobs=2)
-
-
-def report(folder):
-    run = vra_lib.load(folder)
-    site.publish(run, [catalogue.Report(catalogue.GROUP_REPORT, lmg) for lmg in run.info["groups"]], jobs=2)
-    if run.failed_reports:
-        raise RuntimeError(run.failed_reports)
 
 
 def main(files, versions):
-    versions.pair("run", "--reports", "none")  # compiles the kernels
+    versions.pair("run", *files, "--lmg", "hmong", "--reports", "none")  # these two compile the kernels
+    versions.pair(*fit_arguments(), "--bayes")
     pairs = []
     for _ in range(LONG_PAIRS):  # ours comes last, and leaves its folder
         pairs.append([versions.vra(tree, "run", *files, "--reports", "none") for tree in versions.trees[::-1]][::-1])
@@ -38,9 +27,3 @@ def main(files, versions):
     bayesian = run.models.query("stage == 'cit' and model == 'mln-f-bayes'")
     show("  Bayesian fits", len(bayesian), "the paper 12.7 h for 9")
     show("  stage models not fitted as asked", f"{(run.models['as_asked'] == 0).sum()} of {len(run.models)}")
-
-
-def dossiers(files, folder):
-    in_new_process(estimate, files, folder)
-    used = in_new_process(report, folder)
-    show("All the nation's dossiers", f"{used.seconds:.0f} s", f"{used.gigabytes:.2f} GB")

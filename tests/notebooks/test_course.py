@@ -31,6 +31,7 @@ def execute(path, folder, **parameters):
 
 @pytest.mark.lessons
 @each_lesson
+@pytest.mark.notebooks
 def test_a_lesson_runs_without_a_warning_and_describes_its_figures(path, tmp_path):
     figures = [output for output in execute(path, tmp_path) if "image/png" in output.data]
     assert len(figures) >= 3
@@ -39,6 +40,7 @@ def test_a_lesson_runs_without_a_warning_and_describes_its_figures(path, tmp_pat
 
 @pytest.mark.lessons
 @pytest.mark.parametrize("number", [2, 4])
+@pytest.mark.notebooks
 def test_a_lesson_takes_real_records(number, real_data, tmp_path):
     outputs = execute(LESSONS[number - 1], tmp_path, pums_files=[str(real_data / "pums2018" / "csv_pnm.zip")])
     assert any(" 18 places" in output.data.get("text/markdown", "") for output in outputs)  # New Mexico's PUMAs

@@ -38,6 +38,7 @@ def papermill(notebook, out, *options):
     return subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, encoding="utf-8")
 
 
+@pytest.mark.notebooks
 def test_plain_papermill_takes_a_groups_file(run, tmp_path):
     options = ["-f", "params/lmg/hispanic.yaml", "-p", "run_dir", run.folder]
     done = papermill("group_report", tmp_path / "out.ipynb", *options)
@@ -46,6 +47,7 @@ def test_plain_papermill_takes_a_groups_file(run, tmp_path):
     assert "Hispanic" in shown and "Navajo" not in shown and "unknown parameter" not in done.stderr
 
 
+@pytest.mark.notebooks
 def test_papermill_refuses_a_runs_file(run, tmp_path):
     options = ["-f", "params/example.yaml", "-p", "run_dir", run.folder, "-p", "lmg", "navajo"]
     done = papermill("minsamp", tmp_path / "out.ipynb", *options)

@@ -22,6 +22,7 @@ def page_of(run, name):
     return page
 
 
+@pytest.mark.notebooks
 def test_the_temporal_study_goes_to_the_latest_periods_site(run, small_nation, tmp_path, vra):
     make_nation(small_nation.scale, 5, period=2).write(tmp_path, 5)
     later = vra_lib.run(*tmp_path.glob("*.*"), lmg="hispanic", out=tmp_path / "second")
@@ -31,6 +32,7 @@ def test_the_temporal_study_goes_to_the_latest_periods_site(run, small_nation, t
     assert str(tmp_path) not in page
 
 
+@pytest.mark.notebooks
 def test_the_synthetic_error_study_takes_a_users_blocks(run, tmp_path, vra):
     rows = draw_coverage_blocks(np.random.default_rng(0), 2, 200, 120, CoverageTruth())
     rows = rows.assign(tenure=rows["owner"].map({0: "renter", 1: "owner"}), domain=rows["domain"] + " <b>$x$")
@@ -44,6 +46,7 @@ def test_the_synthetic_error_study_takes_a_users_blocks(run, tmp_path, vra):
     assert "Without the finer post-strata, synthetic estimates move" in page and "Weights differ within" in page
 
 
+@pytest.mark.notebooks
 def test_sampling_for_the_count_takes_simulated_addresses_or_a_users(run, tmp_path, vra):
     assert vra("study", "sampling-for-the-count", run.folder, "--set", "blocks=200")[0] == 0
     page = page_of(run, "sampling-for-the-count")

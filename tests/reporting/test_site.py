@@ -43,6 +43,7 @@ def too_thin(run):
     }
 
 
+@pytest.mark.notebooks
 def test_every_notebook_runs_to_its_end_on_the_synthetic_nation(fictional):
     check_reports(fictional)
     assert {entry["notebook"] for entry in fictional.reports.values()} == set(catalogue.NOTEBOOKS) - {
@@ -54,6 +55,7 @@ def test_every_notebook_runs_to_its_end_on_the_synthetic_nation(fictional):
     assert too_thin(fictional) == set()
 
 
+@pytest.mark.notebooks
 def test_a_calibrated_runs_pages_give_the_chance_of_coverage(small_nation_files):
     run = vra_lib.run(*small_nation_files, lmg="hispanic", method="calibrated")
     site.publish(run, [Report(name, "hispanic") for name in ("group-report", "determinations", "variances")], jobs=2)
@@ -61,6 +63,7 @@ def test_a_calibrated_runs_pages_give_the_chance_of_coverage(small_nation_files)
     assert "The chance that it truly is covered" in (run.folder / "index.html").read_text("utf-8")
 
 
+@pytest.mark.notebooks
 def test_a_run_with_counties_has_maps_and_shows_its_comparison():
     run = vra_lib.run(pums_frame(), lmg="hispanic", crosswalk=crosswalk_frame())
     vra_lib.compare(run, run.determinations)
@@ -80,12 +83,14 @@ def test_a_run_with_counties_has_maps_and_shows_its_comparison():
     assert ["smaller than its PUMA" in text for text in found] == [True]
 
 
+@pytest.mark.notebooks
 def test_studies_of_a_tiny_group_say_that_it_is_too_thin(tiny):
     check_reports(tiny)
     assert {name.removesuffix("-hispanic") for name in too_thin(tiny)} == set(catalogue.NOTEBOOKS[2:8])
 
 
 @pytest.mark.slow
+@pytest.mark.notebooks
 def test_every_study_runs_on_real_files(real_data):
     groups = ["hispanic", "filipino", "navajo"]
     run = vra_lib.run(*sorted((real_data / "pums2018").glob("*.zip")), lmg=groups)
@@ -96,6 +101,7 @@ def test_every_study_runs_on_real_files(real_data):
     assert too_thin(run) == set()
 
 
+@pytest.mark.notebooks
 def test_the_screened_covariates_are_a_file_that_a_run_accepts(fictional, small_nation_files):
     path = fictional.folder / "reports" / "covariates-hispanic.yaml"
     models = vra_lib.run(*small_nation_files, lmg="hispanic", params=path).models
@@ -104,6 +110,7 @@ def test_the_screened_covariates_are_a_file_that_a_run_accepts(fictional, small_
     assert list(models["covariates"].str.split()) == [rule["cit"], rule["lep"], rule["ill"]]
 
 
+@pytest.mark.notebooks
 def test_a_study_is_added_to_the_site_with_its_parameters(fictional, vra):
     status, output, _ = vra("study", "minsamp", fictional.folder, "--lmg", "Hispanic", "--set", "thresholds=[1,7]")
     assert (status, "minsamp-hispanic.html" in output) == (0, True)
@@ -121,16 +128,19 @@ def test_a_study_is_added_to_the_site_with_its_parameters(fictional, vra):
         (["minsamp", "--set", "thresholds=two"], "takes a value like [1, 3, 5]"),
     ],
 )
+@pytest.mark.notebooks
 def test_a_misspelt_request_is_refused(tiny, vra, arguments, message):
     status, _, errors = vra("study", arguments[0], tiny.folder, *arguments[1:])
     assert (status, message in errors) == (2, True)
 
 
+@pytest.mark.notebooks
 def test_a_notebook_runs_as_it_stands(tmp_path):
     notebook = execution.execute(Report("minsamp").source, {}, tmp_path)
     assert "Executed with Python" in notebook.cells[-1].outputs[0].data["text/plain"]
 
 
+@pytest.mark.notebooks
 def test_in_a_browser_with_no_network(tiny, fictional):
     found = in_browser(
         tiny.folder / "index.html",
@@ -153,6 +163,7 @@ def test_in_a_browser_with_no_network(tiny, fictional):
     assert (page["stacked"], page["open"]) == (True, 0)
 
 
+@pytest.mark.notebooks
 def test_a_places_name_stays_text(tiny):
     for page in tiny.folder.rglob("*.html"):
         html = page.read_text(encoding="utf-8")
@@ -165,6 +176,7 @@ def test_a_places_name_stays_text(tiny):
     assert f",'{HOSTILE}," in (tiny.folder / "estimates.csv").read_text("utf-8")
 
 
+@pytest.mark.notebooks
 def test_one_failed_report_does_not_stop_the_others_and_the_exit_status_tells(vra, tmp_path, monkeypatch):
     for name, code in {"good": "print(run_dir)", "bad": "1 / 0"}.items():
         (tmp_path / f"{name}.py").write_text(
@@ -211,6 +223,7 @@ def test_each_notebook_is_paired_with_a_clean_ipynb(name):
     assert script.cells[0].source.splitlines()[0].endswith("?")
 
 
+@pytest.mark.notebooks
 def test_the_front_page_gives_every_group_the_verdict_of_its_dossier(fictional):
     lines = in_browser(
         fictional.folder / "index.html",
@@ -226,12 +239,13 @@ def test_the_front_page_gives_every_group_the_verdict_of_its_dossier(fictional):
         assert (f"the answer for {dependent} depends" in said) == (dependent != "0")
 
 
+@pytest.mark.notebooks
 def test_a_dossier_links_to_a_study_that_is_added_later_and_a_failed_check_is_told(monkeypatch):
     run = vra_lib.run(pums_frame(), lmg="hispanic")
     monkeypatch.setattr(Scrutiny, "of", lambda *_: 1 / 0)
-    dossier = vra_lib.study("group-report", run)
+    site.publish(run, [], jobs=1, checked=["hispanic"])
     assert run.failed_reports == {"verdict-hispanic": "ZeroDivisionError: division by zero"}
-    monkeypatch.undo()
+    dossier = vra_lib.study("group-report", run)  # which reaches the verdict in its own kernel
     assert "independence-hispanic.html" not in dossier.read_text("utf-8")
     vra_lib.study("independence", run)
     assert 'href="independence-hispanic.html"' in dossier.read_text("utf-8") and run.failed_reports == {}

@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.special import log_expit, softmax
-from threadpoolctl import threadpool_limits
 
 from vra_lib.arrays import Floats, Ints
 from vra_lib.data.geography import GEOGRAPHIES
@@ -25,6 +24,7 @@ from vra_lib.data.tabulation import SAMPLE_SIZES
 from vra_lib.estimation.rules import PriorRules
 from vra_lib.models.regularized import Normal, StagePrior
 from vra_lib.variance.effective_size import USUAL_CLUSTERING, clustered
+from vra_lib.workers import one_thread
 
 #: Everything is summed over grids: of an area's logit, a group's intercept, and the log of its effects' sd.
 _LOGITS, _INTERCEPTS, _LOG_SDS = np.linspace(-16, 16, 321), np.linspace(-12, 12, 121), np.linspace(-2.4, 1.2, 19)
@@ -53,7 +53,7 @@ def learn_priors(
             stages = [[fallback] * len(names) for fallback in fallbacks]
             if settings.learned and len(names) > 1 and geography != "state":
                 counts = rows[list(SAMPLE_SIZES[1:])].to_numpy().T
-                with threadpool_limits(1):  # so that the last digit does not depend on the number of cores
+                with one_thread():
                     stages = [from_the_others(group, counts[k], counts[k + 1], fallbacks[k]) for k in range(3)]
             priors |= {(lmg, geography): tuple(own) for lmg, *own in zip(names, *stages, strict=True)}
     return priors

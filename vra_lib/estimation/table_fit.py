@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from vra_lib.data.tabulation.area_table import AreaTable
 from vra_lib.estimation.ladder import Rung, StageRequest, descend, is_as_asked
@@ -20,7 +19,7 @@ from vra_lib.models.counts import ScaledCounts, scale_counts
 from vra_lib.models.results import STAGES, Term
 from vra_lib.notices import sort_out
 from vra_lib.variance.replication import standard_error
-from vra_lib.workers import compiling_ahead
+from vra_lib.workers import compiling_ahead, one_thread
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ def fit_table(table: AreaTable, covariates: Mapping[str, Sequence[str]], model: 
     """
     requests = [StageRequest(table.terms(covariates[stage]), ranked=False) for stage in STAGES]
     _warm_up(model)
-    with threadpool_limits(1):
+    with one_thread():
         start = time.perf_counter()
         counts = scale_counts(table.sample_size, table.totals)
         outcome = fit_model(model, counts.values, requests, options)
@@ -72,7 +71,7 @@ def fit_single_stage(table: AreaTable, stage: str, covariates: Sequence[str], mo
     """Fit one of ``STAGE_FITTERS`` to a table's trials and successes, as :func:`fit_table` does each of three."""
     request = StageRequest(table.terms(covariates), ranked=False)
     _warm_up(model)
-    with threadpool_limits(1):
+    with one_thread():
         start = time.perf_counter()
         counts = scale_counts(table.sample_size, table.totals)
         trials, successes = counts.stage(0)

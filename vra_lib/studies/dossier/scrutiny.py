@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from vra_lib.run_folder import Run
 from vra_lib.studies.decisions import decisions, too_close
 from vra_lib.studies.dossier import checks
 from vra_lib.studies.dossier.residuals import Criticism, criticise
 from vra_lib.studies.dossier.variants import Variants, compare_variants
+from vra_lib.workers import one_thread
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Scrutiny:
         group, run = run.group(lmg), run.only(lmg)
         tabulation = run.tabulation(group.key)
         tables, rows = tabulation.group_tables(group.key), decisions(run)
-        with threadpool_limits(1):
+        with one_thread():
             stages = list(criticise(run, tables, np.random.default_rng([run.info["seed"], group.lancount])))
             variants = compare_variants(run, tables, tabulation)
         gaps = checks.size_gaps(run, tables)
