@@ -73,7 +73,7 @@ def test_a_zip_damaged_in_the_middle_is_refused(tmp_path):
         read(tmp_path / "t.zip")
 
 
-@pytest.mark.parametrize("name", ["t.zip", "t.csv.gz"])
+@pytest.mark.parametrize("name", ["t.csv.zip", "t.csv.gz"])
 def test_packed_text_of_many_chunks_is_read_whole_and_refused_wherever_it_is_damaged(tmp_path, monkeypatch, name):
     monkeypatch.setattr(delimited, "_CHUNK_BYTES", 50_000)
     pd.DataFrame({"area": range(40_000), "size": 7}).to_csv(tmp_path / name, index=False)

@@ -158,7 +158,7 @@ def reading(name: str) -> Iterator[None]:
         raise InputError(f"{name} is a folder; name the files in it.") from None
     except PermissionError:
         raise InputError(f"{name} cannot be opened: permission denied.") from None
-    except (zipfile.BadZipFile, zlib.error, IsalError, EOFError, gzip.BadGzipFile):
+    except (zipfile.BadZipFile, zlib.error, IsalError, EOFError, gzip.BadGzipFile):  # type: ignore[misc]
         raise InputError(f"{name} is a truncated or damaged archive; download or copy it again.") from None
     except (pa.ArrowException, OSError, NotImplementedError) as error:
         raise damaged(name, error) from None
