@@ -73,5 +73,9 @@ def compiling_ahead(*modules: ModuleType) -> Iterator[None]:
 def _work(function: Callable[..., T], task: tuple[Any, ...], parent: int, speak: bool) -> T:
     if in_worker := os.getpid() != parent:
         collect_seldom()
+        # loky takes 300 MB of growth for a leak, and replaces the worker with a warning. Imports alone come near that.
+        from joblib.externals.loky import process_executor
+
+        process_executor._MAX_MEMORY_LEAK_SIZE = 2 << 30
     with one_thread(), log_shown() if speak and in_worker else nullcontext():
         return function(*task)

@@ -1,6 +1,7 @@
 """A run's site: executed reports in ``reports/``, and ``index.html`` as the way in."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -28,17 +29,16 @@ def publish(run: Run, reports: Sequence[Report], jobs: int, checked: Sequence[st
 
     The front page gets a verdict on each group that has a dossier, and on those that are to be ``checked``.
     """
-    verdicts = _execute_all(run, reports, jobs) if reports else {}
+    with ThreadPoolExecutor(1) as thread:  # these two need no report, and fill the wait for the kernels to start
+        sheets = thread.submit(_write_sheets, run)
+        verdicts = _execute_all(run, reports, jobs) if reports else {}
+    sheets.result()
     dossiers = [
         entry["lmg"] for entry in run.reports.values() if entry["notebook"] == GROUP_REPORT and "error" not in entry
     ]
     record_verdicts(run, list(dict.fromkeys([*checked, *dossiers])), jobs, verdicts)
     _renew_links(run, dossiers)
     with staged(run.folder) as scratch:
-        if not (run.folder / WORKBOOK).exists():
-            write_workbook(run, scratch / WORKBOOK)
-        if not (run.folder / PAGE).exists():
-            (scratch / PAGE).write_text(place_page(run), encoding="utf-8")
         (scratch / "index.html").write_text(front_page(run), encoding="utf-8")
 
 
@@ -55,6 +55,14 @@ def pages_of(folder: Path) -> list[str]:
     """List the pages of the run that ``folder`` holds, and nothing that the user has put beside them."""
     names = [Path(name).name for name in read_json(folder / REPORT_LIST)]
     return [REPORT_LIST, "index.html", *(f"reports/{name}.{suffix}" for name in names for suffix in ("html", "ipynb"))]
+
+
+def _write_sheets(run: Run) -> None:
+    with staged(run.folder) as scratch:
+        if not (run.folder / WORKBOOK).exists():
+            write_workbook(run, scratch / WORKBOOK)
+        if not (run.folder / PAGE).exists():
+            (scratch / PAGE).write_text(place_page(run), encoding="utf-8")
 
 
 def _execute_all(run: Run, reports: Sequence[Report], jobs: int) -> dict[str, Any]:
