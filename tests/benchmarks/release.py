@@ -36,7 +36,7 @@ class Versions:
 
 
 def fit_arguments():
-    stages = (f"--{stage}={','.join(names)}" for stage, names in REFERENCE_COVARIATES.items())
+    stages = (f"--{stage}={names}" for stage, names in REFERENCE_COVARIATES.items())
     return ["fit", REFERENCE / "areas_500_equal_weights.csv", *stages]
 
 
