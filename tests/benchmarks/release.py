@@ -1,5 +1,6 @@
 """What people wait for, each beside the first release doing the same: whole programs, on the same two cores."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -35,9 +36,9 @@ class Versions:
         return [self.vra(tree, *arguments) for tree in self.trees]
 
 
-def fit_arguments():
+def fit_arguments(table="areas_500_equal_weights"):
     stages = (f"--{stage}={names}" for stage, names in REFERENCE_COVARIATES.items())
-    return ["fit", REFERENCE / "areas_500_equal_weights.csv", *stages]
+    return ["fit", REFERENCE / f"{table}.csv", *stages]
 
 
 def bare_import():
@@ -52,6 +53,14 @@ def first_fits(versions):
     for tree, name in zip(versions.trees, ("A later vra fit", f"  the same in {RELEASE}"), strict=True):
         pairs = [(versions.vra(tree, *fit_arguments()).seconds, bare_import()) for _ in range(2 * PAIRS - 1)]
         show_pairs(name, pairs, "bare import")
+
+    def draws_a_second(tree, seed):
+        versions.vra(tree, *fit_arguments("areas_3309"), "--bayes", "--seed", seed)
+        fit = json.loads((versions.scratch / "out" / "fit.json").read_text())
+        return fit["min_ess"] / fit["seconds"]
+
+    pairs = [[draws_a_second(tree, seed) for tree in versions.trees] for seed in range(LONG_PAIRS)]
+    show_pairs("Bayesian MLN-F, 3,309 areas: smallest effective sample", pairs, RELEASE, "a second")
 
 
 def demo(versions):
