@@ -1,7 +1,7 @@
 """The real national job, from zips to dossiers, on a stand-in for the 5-year PUMS that is built from the 2018 files.
 
 Every state gets its own number of PUMAs. Each PUMA draws half its households from one real PUMA, and half from all.
-A copy of a household gets its own serial number, year, weight and order of replicates, so no two people are the same.
+A copy of a household gets its own serial number, and a drawn year, weight and order of replicates.
 """
 
 import zipfile
