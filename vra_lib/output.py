@@ -71,6 +71,12 @@ def write_json(content: Mapping[str, Any], path: Path) -> None:
     path.write_text(json.dumps(content, indent=2, ensure_ascii=False, allow_nan=False) + "\n", encoding="utf-8")
 
 
+def store_sorted(entries: Mapping[str, Any], path: Path) -> None:
+    """Replace a record, whole or not at all, with ``entries`` in the order of their names."""
+    with staged(path.parent) as scratch:
+        write_json(dict(sorted(entries.items())), scratch / path.name)
+
+
 def read_json(path: Path) -> dict[str, Any]:
     """Read a record, or return an empty one if there is none."""
     try:

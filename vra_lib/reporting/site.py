@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import nbformat
 from joblib import Parallel, delayed
 
-from vra_lib.output import read_json, staged, write_json
+from vra_lib.output import read_json, staged, store_sorted
 from vra_lib.progress import LOG, track
 from vra_lib.reporting.catalogue import GROUP_REPORT, Report
 from vra_lib.reporting.front_page import front_page
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 def publish(run: Run, reports: Sequence[Report], jobs: int, checked: Sequence[str] = ()) -> None:
-    """Execute ``reports``, then write the front page, the sheets and the workbook. A failure stops nothing.
+    """Execute ``reports``, and write the sheets, the workbook and the front page. A failure stops nothing.
 
     The front page gets a verdict on each group that has a dossier, and on those that are to be ``checked``.
     """
@@ -83,8 +83,7 @@ def _execute_all(run: Run, reports: Sequence[Report], jobs: int) -> dict[str, An
                 verdicts[entry["lmg"]] = entry.pop("verdict")
             entries[Report(entry["notebook"], entry["lmg"]).name] = entry
             # Listed as soon as it exists, so that an interrupted run leaves no page unaccounted for.
-            with staged(run.folder / "reports") as scratch:
-                write_json(dict(sorted(entries.items())), scratch / Path(REPORT_LIST).name)
+            store_sorted(entries, run.folder / REPORT_LIST)
     return verdicts
 
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from vra_lib.output import staged, write_json
+from vra_lib.output import store_sorted
 from vra_lib.progress import track
 from vra_lib.run_folder import VERDICT_LIST, Run
 from vra_lib.studies.dossier.scrutiny import Scrutiny
@@ -23,20 +23,15 @@ def record_verdicts(run: Run, groups: Sequence[str], jobs: int, known: Mapping[s
     entries = run.verdicts | dict(known or {})
     waiting = [lmg for lmg in groups if "verdict" not in entries.get(lmg, {})]
     if known:
-        _store(run, entries)
+        store_sorted(entries, run.folder / VERDICT_LIST)
     if not waiting:
         return
     tasks = [(run.folder, run.info["fingerprint"], lmg) for lmg in waiting]
     results = in_workers(_summarise, tasks, jobs if len(waiting) >= _WORTH_WORKERS else 1)
     for lmg, entry in track(results, "Checking groups", len(waiting)):
         entries[lmg] = entry
-        _store(run, entries)
+        store_sorted(entries, run.folder / VERDICT_LIST)
     _opened.cache_clear()
-
-
-def _store(run: Run, entries: Mapping[str, Any]) -> None:
-    with staged(run.folder / "reports") as scratch:
-        write_json(dict(sorted(entries.items())), scratch / Path(VERDICT_LIST).name)
 
 
 def _summarise(folder: Path, fingerprint: str, lmg: str) -> tuple[str, dict[str, Any]]:

@@ -123,7 +123,7 @@ def residual_measures(criticism: Criticism, own_covariates: Sequence[str] = ()) 
     if len(effects := areas.loc[areas["effect"].notna(), "residual"]) >= MIN_AREAS:
         test = stats.kurtosistest(effects.to_numpy(), alternative="greater")
         yield Measure("tails", stats.kurtosis(effects.to_numpy()), where, test.pvalue)
-    for row in (row for row in criticism.predictive.itertuples() if row.sd > 0):
+    for row in criticism.predictive[criticism.predictive["sd"] > 0].itertuples():
         gap, is_count = abs(row.observed - row.expected), row.statistic == "empty"
         # The normal curve reaches further than the simulations do, but understates the tail where outcomes are rare.
         # A count of areas moves in steps, so half of one is allowed.
