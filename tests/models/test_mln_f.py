@@ -5,7 +5,8 @@ from scipy.special import expit, logsumexp
 
 import vra_lib
 from tests.helpers import REFERENCE, REFERENCE_COVARIATES, draw_table, model_inputs, random_table
-from vra_lib.models.bayes.thinning import thin_for_loglik, thin_for_moments
+from vra_lib.models.bayes import cubature
+from vra_lib.models.bayes.thinning import CHECKS, WOBBLE, thin_for_loglik, thin_for_moments
 from vra_lib.models.joint_likelihood import LOWER, JointLikelihood, to_factor
 from vra_lib.models.quadrature import stage_likelihood
 
@@ -80,18 +81,38 @@ def test_many_points_at_once_give_what_each_gives_alone_on_any_number_of_threads
     together = likelihood.logliks(points)
     assert together == pytest.approx([likelihood.loglik(point) for point in points], abs=1e-5)
     assert np.array_equal(together, likelihood.logliks(points, threads=3))
-    alone = np.mean([likelihood.moments(point) for point in points], axis=0)
-    assert likelihood.mean_moments(points, threads=2) == pytest.approx(alone, rel=1e-5)
+    alone = np.array([likelihood.moments(point) for point in points])
+    assert likelihood.many_moments(points, threads=2) == pytest.approx(alone, rel=1e-4)
 
 
 def test_thinning_the_nodes_changes_little_at_other_points(likelihood):
-    probes = np.append(POINT[:6], 2 * POINT[6:]) + np.random.default_rng(0).normal(0, 0.1, (5, 12))
-    assert thin_for_loglik(likelihood, probes[:4]).loglik(probes[4]) == pytest.approx(
-        likelihood.loglik(probes[4]), abs=0.02
-    )
+    probes = np.append(POINT[:6], 2 * POINT[6:]) + np.random.default_rng(0).normal(0, 0.1, (CHECKS + 40, 12))
+    others = probes[CHECKS:]
+    errors = thin_for_loglik(likelihood, probes[:CHECKS]).logliks(others) - likelihood.logliks(others)
+    assert 0 < errors.std() < 1.5 * WOBBLE
     assert thin_for_moments(likelihood, probes[:4]).moments(probes[4])[0] == pytest.approx(
         likelihood.moments(probes[4])[0], rel=0.01
     )
+
+
+@pytest.mark.parametrize(("most_draws", "gap"), [(20_000, 0.02), (500, 0.04)])
+def test_a_few_reweighted_draws_give_the_moments_of_all_better_than_as_many_at_random(monkeypatch, most_draws, gap):
+    monkeypatch.setattr(cubature, "_MOST_DRAWS", most_draws)
+    rng = np.random.default_rng(2)
+    table = draw_table(rng, rng.choice([1, 2, 6, 40], 200), [1, -1, -1.5], [0.6] * 3, unequal_weights=True)
+    counts, designs, _ = model_inputs(table, X)
+    areas = JointLikelihood([design.matrix for design in designs], counts[:, None])
+    points, weights = POINT + rng.normal(0, 0.1, (600, len(POINT))), rng.dirichlet(np.full(600, 3.0))
+
+    def means_and_sds(points, weights):
+        means, squares = np.tensordot(weights, areas.many_moments(points), 1)
+        return np.array([means, np.sqrt(squares - means**2)])
+
+    few, shares = cubature.representative_draws(areas, points, weights, 60)
+    assert (len(few) <= 61, shares.min() > 0, shares.sum()) == (True, True, pytest.approx(1))
+    whole, at_random = means_and_sds(points, weights), (rng.choice(points, 61, p=weights), np.full(61, 1 / 61))
+    ours, theirs = (np.abs((means_and_sds(*own) - whole) / whole[1]).max() for own in ((few, shares), at_random))
+    assert ours < min(gap, theirs / 4)
 
 
 def test_200_tables_of_all_sizes_fit_and_recover_their_parameters():

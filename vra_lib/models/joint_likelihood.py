@@ -17,7 +17,7 @@ from vra_lib.models.quadrature import hermite_rule
 
 LOWER = np.tril_indices(3)
 _FEWEST_NODES, _MOST_NODES = 3, 64
-_BATCH = 25
+_BATCHES = 8
 KERNEL = joint_kernel.integrate
 
 
@@ -34,12 +34,19 @@ class JointLikelihood:
         The share of :func:`nodes_needed` that each area gets on each axis.
     cutoff
         The share of an area's integral below which the outer nodes are left out.
+    least_reach : (3, 3)
+        The nodes are never fewer than for this :func:`reach_of` the parameters.
     """
 
     def __init__(
-        self, designs: Sequence[Floats], counts: Floats, effort: Floats | float = 1.0, cutoff: float = 0.0
+        self,
+        designs: Sequence[Floats],
+        counts: Floats,
+        effort: Floats | float = 1.0,
+        cutoff: float = 0.0,
+        least_reach: Floats | float = 0.0,
     ) -> None:
-        self._cutoff = cutoff
+        self._cutoff, self._least_reach = cutoff, least_reach
         self.designs, self.counts, self.area_count = designs, counts, counts.shape[2]
         effort = np.broadcast_to(effort, (3, self.area_count))
         # An area needs no nodes for the stages at which it has no trials. Like areas go in one block.
@@ -54,6 +61,15 @@ class JointLikelihood:
         self._multipliers = np.ascontiguousarray(multipliers[self._order].T)
         self._acts_on = np.repeat(np.arange(joint_kernel.FEATURES), [*(d.shape[1] for d in designs), *[1] * 6])
 
+    def thinned(
+        self, effort: Floats | float, cutoff: float | None = None, least_reach: Floats | None = None
+    ) -> "JointLikelihood":
+        """Return the same likelihood, integrated with other nodes."""
+        cutoff = self._cutoff if cutoff is None else cutoff
+        return JointLikelihood(
+            self.designs, self.counts, effort, cutoff, self._least_reach if least_reach is None else least_reach
+        )
+
     def loglik(self, parameters: Floats) -> float:
         """Return the first data set's log-likelihood."""
         return float(self.area_logliks(parameters).sum())
@@ -65,11 +81,11 @@ class JointLikelihood:
 
     def logliks(self, points: Floats, threads: int = 1) -> Floats:
         """Return the first data set's log-likelihood at each of many ``points``."""
-        return np.concatenate(_in_batches(lambda own: self.area_logliks(own).sum(axis=1), points, threads))
+        return _in_batches(lambda own: self.area_logliks(own).sum(axis=1), points, threads)
 
-    def mean_moments(self, points: Floats, threads: int = 1) -> Floats:
-        """Return the mean of its :meth:`moments` over many ``points``."""
-        return np.sum(_in_batches(lambda own: self.moments(own).sum(axis=0), points, threads), axis=0) / len(points)
+    def many_moments(self, points: Floats, threads: int = 1) -> Floats:
+        """Return its :meth:`moments` at each of many ``points``."""
+        return _in_batches(self.moments, points, threads)
 
     def evaluate(self, data_sets: Ints, parameters: Floats) -> Evaluation:
         """Return the log-likelihood, gradient and Hessian of each data set at its own parameters."""
@@ -88,7 +104,7 @@ class JointLikelihood:
         points = np.array(parameters, float, order="C", ndmin=2)
         # A prediction needs every stage. A likelihood needs only those with trials.
         counted = self._has_trials | (task == MOMENTS)
-        reach = np.maximum.accumulate(np.abs(to_factor(points)), axis=1)
+        reach = np.maximum(reach_of(points), self._least_reach)
         nodes = np.ceil(self._effort * nodes_needed(reach)[:, (counted.sum(axis=1) - 1).clip(0)])
         nodes = np.where(counted, np.maximum(nodes, _FEWEST_NODES), [1, 1, 0]).astype(np.int64, order="C")
 
@@ -99,10 +115,15 @@ class JointLikelihood:
         return values, gradient[0], hessian[0]
 
 
-def _in_batches(function: Callable[[Floats], Floats], points: Floats, threads: int) -> list[Floats]:
+def _in_batches(function: Callable[[Floats], Floats], points: Floats, threads: int) -> Floats:
     """The batches are the same for any number of threads, and so are the results."""
     with ThreadPoolExecutor(threads) as pool:
-        return list(pool.map(function, np.split(points, range(_BATCH, len(points), _BATCH))))
+        return np.concatenate(list(pool.map(function, np.array_split(points, min(len(points), _BATCHES)))))
+
+
+def reach_of(points: Floats) -> Floats:
+    """Return (points, 3, 3): the most that one sd on each axis moves a logit, over the first 1, 2 and 3 stages."""
+    return np.maximum.accumulate(np.abs(to_factor(points)), axis=1)
 
 
 def nodes_needed(reach: Floats) -> Floats:

@@ -14,7 +14,7 @@ from vra_lib.arrays import Floats, Ints
 from vra_lib.models.bayes.arviz_bridge import smoothed_weights
 from vra_lib.models.bayes.priors import Priors, to_parameters
 from vra_lib.models.bayes.straightening import Straightening
-from vra_lib.models.bayes.thinning import PROBES, thin_for_loglik
+from vra_lib.models.bayes.thinning import CHECKS, thin_for_loglik
 from vra_lib.models.joint_likelihood import JointLikelihood, spreads
 from vra_lib.models.newton import Evaluation, maximize
 
@@ -83,8 +83,8 @@ def sample(target: Target, wanted: int, rng: np.random.Generator, threads: int =
     first_centre, first_shape = mode.parameters[0], directions / np.maximum(curvature, 0.25) @ directions.T
 
     proposals = [multivariate_t(first_centre, first_shape, df=_DEGREES_OF_FREEDOM)]
-    probes = target.parameters(proposals[0].rvs(PROBES, random_state=rng))[0]
-    likelihood = thin_for_loglik(target.likelihood, probes)
+    probes = target.parameters(proposals[0].rvs(CHECKS, random_state=rng))[0]
+    likelihood = thin_for_loglik(target.likelihood, probes, threads)
     scores, loglik = np.empty((0, size)), np.empty(0)
     while True:
         new = proposals[-1].rvs(_ROUND, random_state=rng)

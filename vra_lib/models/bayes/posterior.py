@@ -10,6 +10,7 @@ import pandas as pd
 from vra_lib.arrays import Floats
 from vra_lib.models.bayes import importance
 from vra_lib.models.bayes.arviz_bridge import chain_diagnostics
+from vra_lib.models.bayes.cubature import representative_draws
 from vra_lib.models.bayes.priors import Priors
 from vra_lib.models.bayes.straightening import Straightening
 from vra_lib.models.bayes.thinning import PROBES, thin_for_moments
@@ -128,7 +129,7 @@ def _nuts(
 def _summarize(
     likelihood: JointLikelihood, designs: Sequence[Design], draws: _Draws, sampling: Sampling, rng: np.random.Generator
 ) -> ModelFit:
-    """Tabulate the parameters, and predict from a resample of the draws."""
+    """Tabulate the parameters, and predict from the draws."""
     names = [(stage, name) for stage, design in zip(STAGES, designs, strict=True) for name in design.names]
     names += SPREAD_TERMS
     values = reported(designs, draws.parameters)
@@ -136,15 +137,15 @@ def _summarize(
     spread = np.sqrt(draws.weights @ (values - centre) ** 2)
     table = pd.DataFrame({"chain": draws.chain, "weight": draws.weights})
     table[["/".join(name) for name in names]] = values
-    count = sampling.effective_draws // 2
-    picked = np.searchsorted(np.cumsum(draws.weights), (rng.random() + np.arange(count)) / count)
-    resample = draws.parameters[picked.clip(max=len(draws.weights) - 1)]
-    probes = rng.choice(resample, PROBES)
+    probes = rng.choice(draws.parameters, PROBES, p=draws.weights)
+    components = min(max(sampling.effective_draws // 10, 50), 300)
 
     def predict(counts: Floats) -> tuple[Floats, Posterior]:
         """Average each area's conditional moments over the draws (eq. 36)."""
-        areas = thin_for_moments(JointLikelihood(likelihood.designs, counts[:, :1]), probes)
-        means, squares = areas.mean_moments(resample, sampling.threads)
+        areas, threads = JointLikelihood(likelihood.designs, counts[:, :1]), sampling.threads
+        points, weights = representative_draws(areas, draws.parameters, draws.weights, components, threads)
+        moments = thin_for_moments(areas, probes, threads).many_moments(points, threads)
+        means, squares = np.tensordot(weights, moments, 1)
         variances = np.maximum(squares - means**2, 0)
         return conditional_rates(means[:3, None]), Posterior(variances[:3], means[3], variances[3], table)
 
