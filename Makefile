@@ -10,7 +10,7 @@ run: .venv/installed  ## Estimate the synthetic nation, or FILES="...", into OUT
 	$(BIN)/vra run $(FILES) --out "$(OUT)"
 
 test: .venv/installed-dev  ## MARKS=slow runs the few tests that take minutes each
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder -m "$(MARKS)"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist loadgroup --no-loadscope-reorder -m "$(MARKS)"
 
 test-notebooks:  ## The tests that execute whole notebooks, or build the book
 	$(MAKE) test MARKS="notebooks and not slow"

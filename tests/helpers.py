@@ -120,7 +120,7 @@ def model_inputs(table, covariates):
 
 def long_pymc_run(table, covariates, draws, cores=2, centred=True, seed=1, **options):
     """Sample every area's effects with PyMC, using no quadrature, and summarise parameters and counts."""
-    from vra_lib.models.bayes import arviz_bridge, posterior, priors, pymc_model
+    from vra_lib.models.bayes import posterior, priors, pymc_model
 
     counts, designs, columns = model_inputs(table, covariates)
     diagonal = [mln_d.fit_stage(counts[None, k], counts[None, k + 1], columns[k]) for k in range(3)]
@@ -128,11 +128,16 @@ def long_pymc_run(table, covariates, draws, cores=2, centred=True, seed=1, **opt
     compiled = pymc_model.compile_model(model, [*pymc_model.PARAMETERS, *["rate"] * centred])
     start = time.perf_counter()
     trace = pymc_model.sample_chains(compiled, draws, seed=seed, cores=cores, **options)
-    seconds = time.perf_counter() - start
+    return summarise_trace(trace, table, designs, time.perf_counter() - start)
+
+
+def summarise_trace(trace, table, designs, seconds=None):
+    from vra_lib.models.bayes import arviz_bridge, posterior, pymc_model
+
     values = posterior.reported(designs, pymc_model.parameter_draws(trace))
     summary = SimpleNamespace(mean=values.mean(axis=(0, 1)), sd=values.std(axis=(0, 1)), seconds=seconds)
     summary.r_hat, summary.ess = arviz_bridge.chain_diagnostics(values)
-    if centred:
+    if "rate" in trace.posterior:
         totals = trace.posterior["rate"].to_numpy().cumprod(axis=2) * table["vot"].to_numpy()
         summary.count_mean, summary.count_sd = totals.mean(axis=(0, 1)), totals.std(axis=(0, 1))
     return summary

@@ -1,5 +1,7 @@
 """Find the notebooks and parameter files, in a checkout or inside an installed wheel."""
 
+from copy import deepcopy
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal
 
@@ -17,4 +19,9 @@ def bundled(folder: Literal["notebooks", "params"]) -> Path:
 
 def bundled_yaml(name: str) -> Any:
     """Parse one of the files in ``params/``."""
-    return yaml.load((bundled("params") / name).read_text(encoding="utf-8"), _LOADER)
+    return deepcopy(_parsed((bundled("params") / name).read_text(encoding="utf-8")))
+
+
+@cache
+def _parsed(text: str) -> Any:
+    return yaml.load(text, _LOADER)

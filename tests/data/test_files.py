@@ -147,12 +147,14 @@ def test_a_stata_file_is_read_in_chunks(tmp_path, monkeypatch):
     [
         ("table.MAX_ROWS", CLEAN + "a,1,2\n" * 99),
         ("delimited.MAX_ROW_BYTES", CLEAN + "a" * 999),
+        ("delimited.MAX_ROW_BYTES", CLEAN + "a" * 101 + ",1,2\nb,1,2\n"),
         ("documents.MAX_BYTES", '[["area", "size", "share"]' + ', ["a", 1, 2]' * 99 + "]"),
     ],
 )
-def test_a_file_beyond_a_limit_is_refused(limit, content, tmp_path, monkeypatch):
+@pytest.mark.parametrize("chunk", [64, 4096])
+def test_a_file_beyond_a_limit_is_refused(limit, content, chunk, tmp_path, monkeypatch):
     monkeypatch.setattr(f"vra_lib.data.files.{limit}", 100)
-    monkeypatch.setattr(delimited, "_CHUNK_BYTES", 64)
+    monkeypatch.setattr(delimited, "_CHUNK_BYTES", chunk)
     (tmp_path / "t.csv").write_text(content, encoding="utf-8")
     with pytest.raises(InputError, match="than the limit of"):
         read(tmp_path / "t.csv")

@@ -1,4 +1,5 @@
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -7,12 +8,13 @@ from scipy import stats
 from scipy.special import softmax
 
 import vra_lib
-from tests.helpers import draw_table, long_pymc_run, model_inputs
+from tests.helpers import draw_table, model_inputs, summarise_trace
 from vra_lib.models import mln_d
 from vra_lib.models.bayes import importance, posterior, priors
 from vra_lib.models.bayes.arviz_bridge import smoothed_weights
 from vra_lib.models.bayes.straightening import Straightening
 
+pytestmark = pytest.mark.xdist_group("pymc")  # a second model compiles in half the time where the first did
 COVARIATES = {"cit": "", "lep": "x", "ill": ""}
 
 
@@ -30,8 +32,24 @@ def fast(table):
     return vra_lib.fit(table, bayes=True, **COVARIATES)
 
 
-def test_the_fast_route_agrees_with_pymc_within_monte_carlo_error(table, fast):
-    slow = long_pymc_run(table, COVARIATES, draws=2000)
+@pytest.fixture(scope="module")
+def fallen_back(table):
+    """Return a fit whose diagnostic was made to fail, and a summary of PyMC's own trace, which uses no quadrature."""
+    from vra_lib.models.bayes import pymc_model
+
+    traces, sample = [], pymc_model.sample_chains
+    with_rates = partial(pymc_model.compile_model, record=[*pymc_model.PARAMETERS, "rate"])
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(importance, "MAX_PARETO_K", -np.inf)
+        patch.setattr(importance, "_PATIENCE", 0)
+        patch.setattr(pymc_model, "compile_model", with_rates)
+        patch.setattr(pymc_model, "sample_chains", lambda *given: traces.append(sample(*given)) or traces[-1])
+        fit = vra_lib.fit(table, bayes=True, **COVARIATES)
+    return fit, summarise_trace(*traces, table, model_inputs(table, COVARIATES)[1])
+
+
+def test_the_fast_route_agrees_with_pymc_within_monte_carlo_error(fast, fallen_back):
+    slow = fallen_back[1]
     assert (fast.summary["sampler"], slow.r_hat.max() < 1.01) == ("importance", True)
     assert fast.summary["min_ess"] >= 1000
     chance = slow.sd * np.sqrt(1 / fast.summary["min_ess"] + 1 / slow.ess)
@@ -93,10 +111,8 @@ def test_draws_are_saved_and_the_seed_decides_them(table, fast, vra, tmp_path):
     )
 
 
-def test_a_failed_diagnostic_falls_back_to_nuts_and_says_so(table, fast, monkeypatch):
-    monkeypatch.setattr(importance, "MAX_PARETO_K", -np.inf)
-    monkeypatch.setattr(importance, "_PATIENCE", 0)
-    fit = vra_lib.fit(table, bayes=True, **COVARIATES)
+def test_a_failed_diagnostic_falls_back_to_nuts_and_says_so(fast, fallen_back):
+    fit = fallen_back[0]
     assert (fit.summary["sampler"], fit.summary["converged"], set(fit.draws["chain"])) == ("nuts", True, {0, 1, 2, 3})
     assert "used NUTS: importance sampling gave Pareto k" in fit.summary["notices"][0]
     assert list(fit.predictions["lep"]) == pytest.approx(list(fast.predictions["lep"]), rel=0.04)

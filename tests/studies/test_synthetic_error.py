@@ -16,6 +16,7 @@ from vra_lib.studies.synthetic_error.domain import (
 )
 from vra_lib.studies.synthetic_error.section_203 import purely_synthetic
 
+pytestmark = pytest.mark.xdist_group("pymc")  # a second model compiles in half the time where the first did
 ALIKE = CoverageTruth(between_domains=0)
 
 

@@ -10,14 +10,14 @@ which groups a run estimates.
 
 import math
 from collections.abc import Iterable, Sequence
-from functools import cache, lru_cache
+from functools import cache, lru_cache, reduce
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.special import log_expit, softmax
 
-from vra_lib.arrays import Floats, Ints
+from vra_lib.arrays import Bools, Floats, Ints
 from vra_lib.data.geography import GEOGRAPHIES
 from vra_lib.data.groups import all_groups
 from vra_lib.data.tabulation import SAMPLE_SIZES
@@ -34,6 +34,8 @@ _WITHIN = np.linspace(0.05, 0.95, 10)
 _MOST_TRIALS = 200
 #: The least evidence that one group can give for a family.
 _LEAST = 1e-100
+#: A family whose log-chance is this far below another's is left out of the sums.
+_NEGLIGIBLE = 20
 
 
 def learn_priors(
@@ -50,40 +52,56 @@ def learn_priors(
         for geography, geo_types in GEOGRAPHIES.items():
             rows = kin[kin["geo_type"].isin(geo_types) & (kin["n"] > 0)]
             group, names = pd.factorize(rows["lmg"].astype(str), sort=True)
-            stages = [[fallback] * len(names) for fallback in fallbacks]
-            if settings.learned and len(names) > 1 and geography != "state":
-                counts = rows[list(SAMPLE_SIZES[1:])].to_numpy().T
-                with one_thread():
-                    stages = [from_the_others(group, counts[k], counts[k + 1], fallbacks[k]) for k in range(3)]
-            priors |= {(lmg, geography): tuple(own) for lmg, *own in zip(names, *stages, strict=True)}
+            learned = settings.learned and len(names) > 1 and geography != "state"
+            found = _at_each_stage(group, rows, fallbacks) if learned else [tuple(fallbacks)] * len(names)
+            priors |= {(lmg, geography): own for lmg, own in zip(names, found, strict=True)}
     return priors
 
 
 def by_region(areas: pd.DataFrame, priors: Sequence[StagePrior]) -> dict[str, tuple[StagePrior, ...]]:
     """Return each region's priors, for a group whose regions are fitted apart: they are a family of their own."""
     region, names = pd.factorize(areas["region"])
-    counts = areas[list(SAMPLE_SIZES[1:])].to_numpy().T
-    stages = [from_the_others(region, counts[k], counts[k + 1], prior) for k, prior in enumerate(priors)]
-    return {name: tuple(own) for name, *own in zip(names, *stages, strict=True)}
+    return dict(zip(names, _at_each_stage(region, areas, priors), strict=True))
+
+
+def _at_each_stage(group: Ints, sizes: pd.DataFrame, fallbacks: Sequence[StagePrior]) -> list[tuple[StagePrior, ...]]:
+    counts = sizes[list(SAMPLE_SIZES[1:])].to_numpy().T
+    with one_thread():
+        stages = [from_the_others(group, counts[k], counts[k + 1], prior) for k, prior in enumerate(fallbacks)]
+    return list(zip(*stages, strict=True))
 
 
 def from_the_others(group: Ints, trials: Ints, successes: Ints, fallback: StagePrior) -> list[StagePrior]:
     """Return each group's prior for one stage, given all the other groups' areas. Groups are numbered from 0."""
     intercepts, log_sds = _families(fallback.intercept, fallback.log_sd)
-    halfway = intercepts.members @ _likelihoods(group, trials, successes)
-    everyone = intercepts.log_prior[:, None] + log_sds.log_prior
+    likelihoods = _likelihoods(group, trials, successes).swapaxes(0, 1)
+    halfway = (intercepts.members @ likelihoods.reshape(len(_INTERCEPTS), -1)).reshape(-1, *likelihoods.shape[1:])
+    halfway += _LEAST
+    alive = _worth_summing(halfway, intercepts, log_sds)
+    halfway = halfway[alive].swapaxes(0, 1)
+    everyone = intercepts.log_prior[alive, None] + log_sds.log_prior
     for first in range(0, len(halfway), 3):  # logarithms are most of the work, and a product of three cannot underflow
-        everyone += np.log(math.prod(own @ log_sds.members.T + _LEAST for own in halfway[first : first + 3]))
-    # Leaving a group out divides by its evidence. That cannot revive a family as unlikely as those dropped here.
-    everyone -= everyone.max()
-    alive = everyone.max(axis=1) > np.log(_LEAST) - 40
-    joint, priors = np.exp(everyone[alive].clip(-600)), []
-    for own in halfway:
-        chance, by_intercept = joint / (own[alive] @ log_sds.members.T + _LEAST), np.zeros(len(alive))
+        everyone += np.log(math.prod(own @ log_sds.members.T for own in halfway[first : first + 3]))
+    joint, priors = np.exp((everyone - everyone.max()).clip(-600)), []
+    for own in halfway:  # leaving a group out divides by its evidence
+        chance, by_intercept = joint / (own @ log_sds.members.T), np.zeros(len(alive))
         by_intercept[alive] = chance.sum(axis=1)
         intercept, log_sd = intercepts.new_member(by_intercept), log_sds.new_member(chance.sum(axis=0))
         priors.append(StagePrior(intercept, log_sd, fallback.slope_sd))
     return priors
+
+
+def _worth_summing(halfway: Floats, intercepts: "_Families", log_sds: "_Families") -> Bools:
+    """Mark the families of intercepts that can matter once some group is left out.
+
+    ``halfway`` (families, groups, log sds) is each group's evidence. At its best sd, that is an upper bound.
+    """
+    most = np.log(reduce(np.maximum, np.moveaxis(halfway, -1, 0)))
+    bounds = intercepts.log_prior + most.sum(axis=1)
+    best = bounds.argmax()
+    evidence = np.log(halfway[best] @ log_sds.members.T)
+    reached = (intercepts.log_prior[best] + log_sds.log_prior + evidence.sum(axis=0) - evidence).max(axis=1)
+    return (bounds[:, None] - most > reached - _NEGLIGIBLE).any(axis=1)
 
 
 @lru_cache(maxsize=6)

@@ -43,17 +43,19 @@ def _log_rising(base: float, count: float) -> tuple[float, float, float]:
     """
     if count <= 0:
         return 0.0, 0.0, 0.0
-    low, value, first, second = base, 0.0, 0.0, 0.0
+    low, stepped, first, second = base, 1.0, 0.0, 0.0
     while low < 12:
-        ratio = count / (low + count)
-        value -= math.log1p(count / low)
-        first += ratio * base / low
-        second -= ratio * (2 - ratio) * (base / low) ** 2
+        per_sum, share = 1 / (low + count), base / low
+        ratio = count * per_sum
+        stepped *= low * per_sum
+        first += ratio * share
+        second -= ratio * (2 - ratio) * share * share
         low += 1
     high, growth = low + count, math.log1p(count / low)
     gap = count / low / high  # 1 / low - 1 / high
     tails = _stirling_tails(1 / high), _stirling_tails(1 / low)
-    value += (high - 0.5) * growth + count * (math.log(low) - 1) + tails[0][0] - tails[1][0]
+    value = (high - 0.5) * growth + count * (math.log(low) - 1) + tails[0][0] - tails[1][0]
+    value += math.log(max(stepped, 1e-300)) if base < 12 else 0.0
     first += base * (growth + gap / 2 + tails[0][1] - tails[1][1])
     second += base * base * (tails[0][2] - tails[1][2] - gap - gap * (1 / low + 1 / high) / 2)
     return value, first, first + second

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -50,7 +50,7 @@ def standardize(covariates: Mapping[str, Floats], areas: int) -> Design:
 
 def stage_slices(designs: Sequence[Design]) -> list[slice]:
     """Return where each stage's coefficients lie, in a vector that starts with them all."""
-    ends = np.cumsum([0, *(len(design.names) for design in designs)])
+    ends = accumulate((len(design.names) for design in designs), initial=0)
     return [slice(*pair) for pair in pairwise(ends)]
 
 

@@ -23,6 +23,8 @@ from vra_lib.models.newton import Evaluation
 from vra_lib.models.vector_math import exp, logistic, logistic_given, shorter_odds
 
 _BLOCK = 32
+#: A large sd has hundreds of nodes, and most lie where the mass is negligible. That is never so nearer than this.
+_NEGLIGIBLE, _FAR = 1e-17, 7.0
 # Rows of a block's workspace: inputs, the peak of the integrand, then sums over the nodes.
 _TRIALS, _SUCCESSES, _LINEAR, _MODE, _SCALE, _PEAK = range(6)
 _MASS, _RATE, _D_LINEAR, _D_SD, _D_LINEAR_LINEAR, _D_LINEAR_SD, _D_SD_SD = range(6, 13)
@@ -160,7 +162,8 @@ def _integrate(work: Floats, size: int, sd: float, nodes: Floats, log_weights: F
     for row in range(_MASS, _EFFECT):
         for area in range(_BLOCK):
             work[row, area] = 0.0
-    for position in range(nodes.size):
+    position, side = nodes.size // 2, 1  # walk outward from the mode, each way
+    while position >= 0:
         node, log_weight = nodes[position], log_weights[position]
         for area in range(_BLOCK):
             z = work[_Z, area] = work[_MODE, area] + work[_SCALE, area] * node
@@ -185,6 +188,9 @@ def _integrate(work: Floats, size: int, sd: float, nodes: Floats, log_weights: F
             work[_D_LINEAR_LINEAR, area] += bend
             work[_D_LINEAR_SD, area] += bend * z
             work[_D_SD_SD, area] += bend * z * z
+        position += side
+        if position == nodes.size or (abs(node) > _FAR and _has_faded(work)):
+            position, side = nodes.size // 2 - 1 if side > 0 else -1, -1
     for area in range(_BLOCK):
         per_mass = 1.0 / work[_MASS, area]
         by_linear, by_sd = work[_D_LINEAR, area] * per_mass, work[_D_SD, area] * per_mass
@@ -200,3 +206,12 @@ def _integrate(work: Floats, size: int, sd: float, nodes: Floats, log_weights: F
         if not 1e-100 < product < 1e100:  # one logarithm serves many areas
             total, product = total + math.log(product), 1.0
     return total + math.log(product)
+
+
+@inlined
+def _has_faded(work: Floats) -> bool:
+    """Say whether every area's mass at this node is negligible. The integrand is log-concave, so it stays so."""
+    alive = 0
+    for area in range(_BLOCK):
+        alive += work[_HEIGHT, area] > _NEGLIGIBLE
+    return alive == 0

@@ -12,13 +12,12 @@ from vra_lib.reporting.display import COUNT, Columns, table_html
 from vra_lib.reporting.pages import render
 from vra_lib.reporting.places import sheet_areas
 from vra_lib.run_folder import Run
-from vra_lib.studies.decisions import decisions, too_close
+from vra_lib.studies.decisions import too_close
 from vra_lib.studies.dossier.checks import VERDICTS
 
 
-def front_page(run: Run) -> str:
-    """Render the page from what the run folder holds now."""
-    rows = decisions(run)
+def front_page(run: Run, rows: pd.DataFrame) -> str:
+    """Render the page from the ``rows`` of a run's decisions, and the reports that its folder holds now."""
     covered = rows[rows["jurisdiction"] & (rows["covered"] == 1)].sort_values(["geo_id", "language"])
     columns = {"geo_name": "Place", "language": "Group", "reason": "Why", **tables.tested(run)}
     done = {name: entry for name, entry in run.reports.items() if "error" not in entry}

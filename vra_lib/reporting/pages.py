@@ -3,14 +3,16 @@
 import re
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from nbformat import NotebookNode
 
 from vra_lib.reporting.display import plural, preface, standing
 from vra_lib.reporting.markup import highlighted, markdown
 from vra_lib.run_folder import Run
+
+if TYPE_CHECKING:  # it takes a second to import
+    from nbformat import NotebookNode
 
 
 def render(template: str, run: Run, **content: Any) -> str:
@@ -18,10 +20,10 @@ def render(template: str, run: Run, **content: Any) -> str:
     return _templates().get_template(template).render(run=run, standing=standing(run), preface=preface(run), **content)
 
 
-def notebook_page(notebook: NotebookNode, run: Run, name: str, subject: str) -> str:
+def notebook_page(notebook: "NotebookNode", run: Run, name: str, subject: str) -> str:
     """Render a notebook with its code folded away. ``subject`` names the group that it was run for, if any."""
     heading, _, introduction = notebook.cells[0].source.partition("\n")
-    cells = [NotebookNode(notebook.cells[0], source=introduction), *notebook.cells[1:]]
+    cells = [{**notebook.cells[0], "source": introduction}, *notebook.cells[1:]]
     title = heading.lstrip("# ")
     return render("notebook.html", run, cells=cells, title=title, subject=subject, name=name, root="../")
 

@@ -31,7 +31,7 @@ def answer(run: Run, name: str) -> str:
     if len(found) > 1:
         lines = [f"  {area.geo_name} ({GEO_LABELS[area.geo_type]} {area.geo_id})" for area in found.itertuples()]
         return "\n".join([f"{len(found)} places fit '{name}'. Ask again with the state, or with the code:", *lines])
-    ((key, sheet),) = sheets(run, found).items()
+    ((key, sheet),) = sheets(run, decisions(run), found).items()
     lines = [] if exact else [f"No place is spelt '{name}'. The nearest:", ""]
     lines += [f"{sheet['name']} ({sheet['kind']})", sheet["answer"], ""]
     for group in sheet["groups"]:
@@ -46,7 +46,7 @@ def answer(run: Run, name: str) -> str:
     return "\n".join(wrapped + [f"A sheet to print: {page.as_uri()}#{key}"] * page.exists())
 
 
-def place_page(run: Run) -> str:
+def place_page(run: Run, rows: pd.DataFrame) -> str:
     """Render the one page that shows any place's sheet, by the end of its address."""
     texts: dict[str, int] = {}
 
@@ -61,7 +61,7 @@ def place_page(run: Run) -> str:
             list(map(shared, own["notes"])),
             [[*(shared(one[part]) for part in ("name", "verdict", "source")), one["tests"]] for one in own["groups"]],
         ]
-        for key, own in sheets(run, sheet_areas(run)).items()
+        for key, own in sheets(run, rows, sheet_areas(run)).items()
     }
     content = {"sheets": packed, "texts": list(texts), "tests": tests(run), "limits": limits(run)}
     return render(PAGE, run, title="One place under Section 203", root="", **content)
@@ -104,9 +104,9 @@ def limits(run: Run) -> list[str]:
     return said
 
 
-def sheets(run: Run, areas: pd.DataFrame) -> dict[str, dict[str, Any]]:
-    """Return each of these places' sheets, by its address."""
-    rows = _worth_showing(run, decisions(run).merge(areas[["geo_type", "geo_id"]]))
+def sheets(run: Run, rows: pd.DataFrame, areas: pd.DataFrame) -> dict[str, dict[str, Any]]:
+    """Return each of these places' sheets by its address, from the ``rows`` of the run's decisions."""
+    rows = _worth_showing(run, rows.merge(areas[["geo_type", "geo_id"]]))
     groups: dict[str, list[dict[str, Any]]] = {}
     periods = _periods(run)
     for row in rows.itertuples():

@@ -6,7 +6,7 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import nbformat
+import pandas as pd
 from joblib import Parallel, delayed
 
 from vra_lib.output import read_json, staged, store_sorted
@@ -19,6 +19,7 @@ from vra_lib.reporting.study_links import with_current_links
 from vra_lib.reporting.verdicts import record_verdicts
 from vra_lib.reporting.workbook import write_workbook
 from vra_lib.run_folder import REPORT_LIST, WORKBOOK, Run
+from vra_lib.studies.decisions import decisions
 
 if TYPE_CHECKING:
     from vra_lib.reporting.execution import Kernels
@@ -29,8 +30,9 @@ def publish(run: Run, reports: Sequence[Report], jobs: int, checked: Sequence[st
 
     The front page gets a verdict on each group that has a dossier, and on those that are to be ``checked``.
     """
+    rows = decisions(run)
     with ThreadPoolExecutor(1) as thread:  # these two need no report, and fill the wait for the kernels to start
-        sheets = thread.submit(_write_sheets, run)
+        sheets = thread.submit(_write_sheets, run, rows)
         verdicts = _execute_all(run, reports, jobs) if reports else {}
     sheets.result()
     dossiers = [
@@ -39,7 +41,7 @@ def publish(run: Run, reports: Sequence[Report], jobs: int, checked: Sequence[st
     record_verdicts(run, list(dict.fromkeys([*checked, *dossiers])), jobs, verdicts)
     _renew_links(run, dossiers)
     with staged(run.folder) as scratch:
-        (scratch / "index.html").write_text(front_page(run), encoding="utf-8")
+        (scratch / "index.html").write_text(front_page(run, rows), encoding="utf-8")
 
 
 def remaining(run: Run, reports: Sequence[Report]) -> list[Report]:
@@ -57,12 +59,12 @@ def pages_of(folder: Path) -> list[str]:
     return [REPORT_LIST, "index.html", *(f"reports/{name}.{suffix}" for name in names for suffix in ("html", "ipynb"))]
 
 
-def _write_sheets(run: Run) -> None:
+def _write_sheets(run: Run, rows: pd.DataFrame) -> None:
     with staged(run.folder) as scratch:
         if not (run.folder / WORKBOOK).exists():
-            write_workbook(run, scratch / WORKBOOK)
+            write_workbook(run, rows, scratch / WORKBOOK)
         if not (run.folder / PAGE).exists():
-            (scratch / PAGE).write_text(place_page(run), encoding="utf-8")
+            (scratch / PAGE).write_text(place_page(run, rows), encoding="utf-8")
 
 
 def _execute_all(run: Run, reports: Sequence[Report], jobs: int) -> dict[str, Any]:
@@ -88,6 +90,8 @@ def _execute_all(run: Run, reports: Sequence[Report], jobs: int) -> dict[str, An
 
 
 def _make(report: Report, run: Run, kernels: "Kernels") -> dict[str, Any]:
+    import nbformat
+
     from vra_lib.reporting.execution import ReportError
 
     entry: dict[str, Any] = {"notebook": report.notebook, "lmg": report.lmg}

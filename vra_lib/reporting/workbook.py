@@ -12,7 +12,6 @@ from vra_lib.coverage.layout import MARGIN
 from vra_lib.data.groups import all_groups
 from vra_lib.reporting.display import preface, standing
 from vra_lib.run_folder import Run
-from vra_lib.studies.decisions import decisions
 
 _COUNT, _PERCENT = "#,##0", "0.00"
 #: Each column's heading, number format and width. Text has the format ``@``.
@@ -33,9 +32,9 @@ _COLUMNS = {
 }
 
 
-def write_workbook(run: Run, path: Path) -> None:
-    """Write the covered places, all estimates, and what to know about them."""
-    rows = decisions(run).sort_values(["geo_id", "language"])
+def write_workbook(run: Run, rows: pd.DataFrame, path: Path) -> None:
+    """Write the covered places and all other ``rows`` of a run's decisions, with what to know about them."""
+    rows = rows.sort_values(["geo_id", "language"])
     rows = rows.assign(status=rows["covered"].map({0: "no", 1: "yes"}), note=rows["note"].fillna(rows["reason"]))
     columns = {name: spec for name, spec in _COLUMNS.items() if name in rows}
     about = [f"Warning: {warning}" for warning in run.info["warnings"]]

@@ -104,7 +104,7 @@ def _chunks(stream: IO[bytes], name: str, size: int, notices: set[str]) -> Itera
         except UnicodeError:
             raise InputError(f"{name} starts as {wide} text, but is damaged or cut short.") from None
         end = len(pending) if last else _last_record_end(pending)
-        if not end and len(pending) > MAX_ROW_BYTES:
+        if _has_overlong_line(pending) or (not end and len(pending) > MAX_ROW_BYTES):
             raise InputError(f"{name} has a row longer than the limit of {MAX_ROW_BYTES >> 20} MB.")
         if chunk := pending[:end].rstrip(b"\x1a"):
             yield _as_utf8(chunk, name, notices)
@@ -147,6 +147,16 @@ def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
 
 
 codecs.register_error("vra-windows-1252", _as_windows_1252)
+
+
+def _has_overlong_line(text: bytes) -> bool:
+    start = 0
+    while len(text) - start > MAX_ROW_BYTES:
+        stop = start + MAX_ROW_BYTES + 1
+        if (found := text.rfind(b"\n", start, stop)) < 0 and (found := text.rfind(b"\r", start, stop)) < 0:
+            return True
+        start = found + 1
+    return False
 
 
 def _last_record_end(text: bytes) -> int:

@@ -35,8 +35,8 @@ def factors(first_rows: Ints, second_rows: Ints) -> Floats:
 
     Each household has two different rows of the Hadamard matrix, from 1 to 79.
     """
-    signs = hadamard().T
-    return np.vstack([np.ones(len(first_rows)), 1 + (signs[:, first_rows] - signs[:, second_rows]) * _SWING])
+    signs = np.pad(hadamard().T, ((1, 0), (0, 0)))
+    return 1 + (signs.take(first_rows, axis=1) - signs.take(second_rows, axis=1)) * _SWING
 
 
 def replicate_totals(by_first_row: Floats, by_second_row: Floats) -> Floats:

@@ -13,6 +13,8 @@ from vra_lib.data.records.persons import COUNTS
 from vra_lib.data.tabulation import SAMPLE_SIZES, Tabulation
 
 _SUPPLIED = "area_covariates.parquet"
+#: Rows are in order of group, so small row groups let a reader skip those of other groups.
+_ROW_GROUP = 512
 
 
 def save_tabulation(tabulation: Tabulation, folder: Path) -> None:
@@ -23,11 +25,19 @@ def save_tabulation(tabulation: Tabulation, folder: Path) -> None:
     if tabulation.supplied is not None:
         tabulation.supplied.to_parquet(folder / _SUPPLIED)
     domains = pa.Table.from_pandas(tabulation.domains.astype({"lmg": str}), preserve_index=False)
-    for depth, name in enumerate(COUNTS):
-        totals = pa.FixedSizeListArray.from_arrays(tabulation.totals[:, depth].ravel(), tabulation.totals.shape[2])
-        domains = domains.append_column(name, totals)
-    # Rows are in order of group, so small row groups let a reader skip those of other groups.
-    pq.write_table(domains, folder / "domains.parquet", row_group_size=512, compression="zstd", use_dictionary=["lmg"])
+
+    def row_group(first: int) -> pa.Table:
+        rows, totals = domains.slice(first, _ROW_GROUP), tabulation.totals[first : first + _ROW_GROUP]
+        for depth, name in enumerate(COUNTS):
+            rows = rows.append_column(
+                name, pa.FixedSizeListArray.from_arrays(totals[:, depth].ravel(), totals.shape[2])
+            )
+        return rows
+
+    options = {"compression": "zstd", "use_dictionary": ["lmg"]}
+    with pq.ParquetWriter(folder / "domains.parquet", row_group(0).schema, **options) as writer:
+        for first in range(0, len(domains), _ROW_GROUP):
+            writer.write_table(row_group(first))
 
 
 def load_tabulation(folder: Path, groups: Sequence[str] | None = None, *, supplied: bool = False) -> Tabulation:

@@ -15,10 +15,10 @@ from vra_lib.compiling import ANY_ORDER, kernel
 from vra_lib.models.vector_math import logistic
 
 #: Sums over areas may be taken in any order, which lets the compiler vectorise them.
-summing = kernel("the temporal model", ANY_ORDER)
+temporal_kernel = kernel("the temporal model", ANY_ORDER)
 
 
-@summing
+@temporal_kernel
 def dot(first: Floats, second: Floats) -> float:
     """Return the sum of two rows' products."""
     total = 0.0
@@ -27,26 +27,26 @@ def dot(first: Floats, second: Floats) -> float:
     return total
 
 
-@summing
+@temporal_kernel
 def add(target: Floats, factor: float, row: Floats) -> None:
     """Add a multiple of a row to ``target``."""
     for area in range(len(target)):
         target[area] += factor * row[area]
 
 
-@summing
+@temporal_kernel
 def _add_product(target: Floats, factor: float, first: Floats, second: Floats) -> None:
     for area in range(len(target)):
         target[area] += factor * first[area] * second[area]
 
 
-@summing
+@temporal_kernel
 def _scale(target: Floats, row: Floats) -> None:
     for area in range(len(target)):
         target[area] *= row[area]
 
 
-@summing
+@temporal_kernel
 def _solved(root: Floats, rows: Floats, transposed: bool) -> Floats:
     """Solve each area's triangular system. The diagonal of ``root`` holds the reciprocals of the true one."""
     result, size = rows.copy(), len(rows)
@@ -58,7 +58,7 @@ def _solved(root: Floats, rows: Floats, transposed: bool) -> Floats:
     return result
 
 
-@summing
+@temporal_kernel
 def _factor(seen: Floats, precision: Floats, root: Floats) -> float:
     """Fill ``root`` with the Cholesky factor C of I + seen' precision seen. Return the log Jacobian, -log det C."""
     size, areas = precision.shape
@@ -83,7 +83,7 @@ def _factor(seen: Floats, precision: Floats, root: Floats) -> float:
     return total
 
 
-@summing
+@temporal_kernel
 def _undo_factor(seen: Floats, precision: Floats, root: Floats, by_root: Floats, by_seen: Floats) -> None:
     """Run :func:`_factor` backwards, adding to ``by_seen`` the slopes that come through those of C."""
     size = len(seen)
@@ -110,7 +110,7 @@ def _binomial(trials: Floats, successes: Floats, logits: Floats, terms: Floats, 
         slopes[area] = successes[area] - trials[area] * rate
 
 
-@summing
+@temporal_kernel
 def _likelihood(nested: Floats, is_baseline: bool, logits: Floats, slopes: Floats) -> float:
     """Return eq. 4 for ``logits`` (periods * logits, areas), and fill in its ``slopes``."""
     periods, categories, areas = nested.shape
@@ -133,7 +133,7 @@ def _likelihood(nested: Floats, is_baseline: bool, logits: Floats, slopes: Float
     return dot(terms, np.ones(areas))
 
 
-@summing
+@temporal_kernel
 def area_density(
     logits: Floats,
     loading: Floats,

@@ -14,7 +14,7 @@ from scipy.optimize import minimize
 
 from vra_lib.arrays import Floats, Ints
 from vra_lib.models.bayes.priors import Priors
-from vra_lib.models.temporal.area_kernels import add, area_density, dot, summing
+from vra_lib.models.temporal.area_kernels import add, area_density, dot, temporal_kernel
 from vra_lib.models.temporal.panel import Guide, Link, Panel
 from vra_lib.models.temporal.structures import TRANSITION_SD, Structure
 
@@ -127,7 +127,7 @@ class Posterior:
         return rules, design, nested, self.link == "baseline", tuple(guide)
 
 
-@summing
+@temporal_kernel
 def _root(free: Floats, rules: _Rules, root: Floats, by_root: Floats, slopes: Floats) -> float:
     """Fill in a covariance's triangular ``root``, and return its log prior. ``free`` has a value for each entry.
 
@@ -158,7 +158,7 @@ def _root(free: Floats, rules: _Rules, root: Floats, by_root: Floats, slopes: Fl
     return prior
 
 
-@summing
+@temporal_kernel
 def _evaluate(
     point: Floats,
     rules: _Rules,

@@ -47,6 +47,7 @@ _THEME: Any = {
     "axes.prop_cycle": cycler(color=PALETTE),
     "axes.labelsize": 10.5,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # looking for a free height takes a fifth of the drawing, and no axis has labels on top
     "axes.spines.top": False,
     "axes.spines.right": False,
     "font.sans-serif": ["DejaVu Sans"],  # matplotlib brings it, so labels take the same room on every machine

@@ -62,7 +62,7 @@ class Design:
                 office.cases[others], office.totals[chosen].sum(axis=0) / office.cases[chosen].sum()
             )
 
-        shuffled = np.lexsort([rng.random(len(office.block_of)), office.block_of])
+        shuffled = np.argsort(office.block_of + rng.random(len(office.block_of)) / 2)
         place = np.arange(len(shuffled)) - (office.cases.cumsum() - office.cases)[office.block_of]
         chosen = shuffled[place < self.cases_sampled[office.block_of]]
         seen = sum_by(office.block_of[chosen], office.values[chosen], len(office.blocks))
