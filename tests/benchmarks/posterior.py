@@ -1,13 +1,20 @@
 """Check the fast route against long PyMC runs, and against maximum likelihood as in the paper's Table 22.
 
-Run with ``python -m tests.benchmarks.posterior``. It takes about ten minutes.
+Run with ``python -m tests.benchmarks.posterior``. It takes about ten minutes. With a run folder as its argument, it
+measures the route's two shortcuts in that run's Bayesian fits instead.
 """
+
+import sys
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
 
 import vra_lib
 from tests.helpers import REFERENCE, REFERENCE_COVARIATES, draw_table, long_pymc_run
+from vra_lib.estimation.official import estimate_group
+from vra_lib.models.bayes import importance, posterior
+from vra_lib.parameters import load_parameters
 
 
 def against_pymc(name, table, covariates):
@@ -39,6 +46,38 @@ def against_maximum_likelihood(table, covariates):
     )
 
 
+def shortcuts(folder):
+    """Fit each Bayesian group again, predicting from the few draws and from all, and watch the thinned likelihood."""
+    run, thin, wobbles, gaps = vra_lib.load(folder), importance.thin_for_loglik, [], []
+
+    def watched(likelihood, probes, threads):
+        thinned, logliks = thin(likelihood, probes, threads), []
+
+        def first_round(points, threads, plain=thinned.logliks):
+            found = plain(points, threads)
+            if not logliks:
+                logliks.append(likelihood.logliks(points[:100], 2))
+                wobbles.append(np.std(found[:100] - logliks[0]))
+            return found
+
+        thinned.logliks = first_round
+        return thinned
+
+    for lmg in run.models.query("model == 'mln-f-bayes'")["lmg"].unique():
+        arguments = [run.tabulation(lmg).group_table(lmg, "jurisdiction")], load_parameters(), run.info["seed"]
+        with patch.object(importance, "thin_for_loglik", watched):
+            few = estimate_group(*arguments).areas
+        with patch.object(posterior, "representative_draws", lambda _, points, weights, *__: (points, weights)):
+            every = estimate_group(*arguments).areas
+        for name in ("cit", "lep", "ill", "ill_rate"):
+            error = every[f"{name}_se"]
+            own = {"estimate, in errors": (few[name] - every[name]) / error, "error": few[f"{name}_se"] / error - 1}
+            gaps.append(pd.DataFrame(own).abs().assign(name=name))
+    print(f"{len(wobbles)} fits. The sd of the log-likelihood's error: median {np.median(wobbles):.3f}", end="")
+    print(f", most {max(wobbles):.3f}\n{len(pd.concat(gaps)) // 4:,} areas' gaps from using every draw:")
+    print(pd.concat(gaps).groupby("name").quantile([0.5, 0.99, 1]).unstack().round(4))
+
+
 def main():
     for name in ("areas_500_equal_weights", "areas_3309"):
         table = pd.read_csv(REFERENCE / f"{name}.csv")
@@ -51,4 +90,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    shortcuts(sys.argv[1]) if sys.argv[1:] else main()

@@ -287,7 +287,7 @@ def _enter_third_node(work: Floats, a33: float, x3: float, log_weight: float) ->
 
 @inlined
 def _add_third_node(work: Floats, a33: float, x3: float, log_weight: float) -> None:
-    """Add a node's mass alone, which needs no rate."""
+    """Add a node's mass alone. Storing no rate makes the sampler's hottest loop a little faster."""
     for area in range(BLOCK):
         work[_ODDS, area] = shorter_odds(work[_T3, area] + a33 * (work[_Z3, area] + work[_C33, area] * x3))
     for area in range(BLOCK):
