@@ -87,7 +87,7 @@ def run(
     jobs
         How many groups or reports to work on at once; by default one for each core.
     """
-    from vra_lib.reporting import catalogue, site  # brings in Jupyter, which the other verbs do without
+    from vra_lib.reporting import catalogue, site  # slow to import, and the other verbs do without
 
     check_choice("method", method, ["official", "calibrated"])
     check_choice("reports", reports, ["none", "default", "all"])
@@ -116,6 +116,8 @@ def run(
             # A few chosen groups may do without MLN-F. The dossiers never do.
             joint = reports != "none" or (method == "official" and not wanted)
             with compiling_ahead(*[quadrature, *[joint_likelihood] * joint] * (jobs > 1)):
+                if reports != "none":
+                    site.load_jupyter()  # now, while the other core has work, and not later, when it would wait
                 contents = make_run(request, jobs, folder / UNFINISHED)
             # If this same run was stopped while it executed its reports, those that it finished still hold.
             same = interrupted and read_json(folder / "run.json").get("fingerprint") == contents.info["fingerprint"]

@@ -5,7 +5,6 @@ import json
 import platform
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +24,7 @@ from vra_lib.data.synthetic import SCALES, make_nation
 from vra_lib.data.tabulation import size_covariates
 from vra_lib.data.tabulation.area_covariates import AreaCovariates, gap_notices, match_areas
 from vra_lib.errors import InputError, listed
-from vra_lib.estimation.checkpoints import PACKAGES, Checkpoints, code_checksum
+from vra_lib.estimation.checkpoints import Checkpoints, code_checksum, package_versions
 from vra_lib.localities.allocation import Allocation, allocate
 from vra_lib.localities.counties import county_chances, with_intervals
 from vra_lib.localities.from_tables import allocate_with_tables, table_years
@@ -141,7 +140,7 @@ def _describe(
         "puma_censuses": list(survey.period.censuses) if survey.period else [],
         **dict(zip(("notices", "warnings"), sort_out(notices), strict=True)),
         "standing_notices": [notice for notice in dict.fromkeys(notices) if isinstance(notice, Standing)],
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in PACKAGES},
+        "versions": {"python": platform.python_version()} | package_versions(),
         "fingerprint": hashlib.sha256(json.dumps([given, settings, code_checksum()]).encode()).hexdigest(),
         **settings,
     }

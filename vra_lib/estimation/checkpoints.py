@@ -68,6 +68,10 @@ def _hashable(frame: pd.DataFrame) -> object:
 def code_checksum() -> str:
     """Hash this package's source and default parameters, with the versions of the libraries that compute for it."""
     paths = [*sorted(Path(__file__).parents[1].rglob("*.py")), *sorted(bundled("params").glob("*.yaml"))]
-    return hashlib.sha256(
-        b"".join([*map(Path.read_bytes, paths), repr(list(map(version, PACKAGES))).encode()])
-    ).hexdigest()
+    return hashlib.sha256(b"".join([*map(Path.read_bytes, paths), repr(package_versions()).encode()])).hexdigest()
+
+
+@cache
+def package_versions() -> dict[str, str]:
+    """Look up the version of each of ``PACKAGES``."""
+    return {name: version(name) for name in PACKAGES}

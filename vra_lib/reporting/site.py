@@ -44,6 +44,16 @@ def publish(run: Run, reports: Sequence[Report], jobs: int, checked: Sequence[st
         (scratch / "index.html").write_text(front_page(run, rows), encoding="utf-8")
 
 
+def load_jupyter() -> type["Kernels"]:
+    """Import what executes reports. It takes seconds, and is often not needed."""
+    # Built here once, the font cache is not built, and announced, by every kernel.
+    import matplotlib.font_manager  # noqa: F401
+
+    from vra_lib.reporting.execution import Kernels
+
+    return Kernels
+
+
 def remaining(run: Run, reports: Sequence[Report]) -> list[Report]:
     """Return those of ``reports`` that the run does not yet hold, executed with the same settings."""
     done = {name: entry.get("settings") for name, entry in run.reports.items() if "error" not in entry}
@@ -69,16 +79,11 @@ def _write_sheets(run: Run, rows: pd.DataFrame) -> None:
 
 def _execute_all(run: Run, reports: Sequence[Report], jobs: int) -> dict[str, Any]:
     """Execute and list the reports, and return the verdicts that the dossiers among them reached."""
-    # Built here once, the font cache is not built, and announced, by every kernel.
-    import matplotlib.font_manager  # noqa: F401
-
-    from vra_lib.reporting.execution import Kernels  # slow to import, and often not needed
-
     entries, verdicts = dict(run.reports), {}
     longest_first = sorted(reports, key=lambda report: report.notebook != "validation")
     # Threads are enough: the work happens in the kernels' own processes.
     parallel = Parallel(jobs, backend="threading", return_as="generator_unordered", batch_size=1)
-    with closing(Kernels(run.folder / "reports")) as kernels:
+    with closing(load_jupyter()(run.folder / "reports")) as kernels:
         results = parallel(delayed(_make)(report, run, kernels) for report in longest_first)
         for entry in track(results, "Executing reports", len(reports)):
             if "verdict" in entry:
