@@ -22,16 +22,16 @@ lmg = "chinese"
 nuts = False  # also sample the PyMC model, which takes from one minute to several
 
 # %%
-import inspect
+import ast
 import time
 from dataclasses import replace
+from importlib.resources import files
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
 import vra_lib
-from vra_lib.models.bayes import pymc_model
 from vra_lib.models.bayes.priors import Priors
 from vra_lib.reporting import tables
 from vra_lib.reporting.display import COUNT, banner, bullets, listing, say, stop_if_thin, table, versions
@@ -165,7 +165,9 @@ else:
 # choice: half-Cauchy, as in the paper (E.2), or exponential. This is the whole model in PyMC:
 
 # %%
-listing(inspect.getsource(pymc_model.build_model), "python")
+source = files("vra_lib.models.bayes").joinpath("pymc_model.py").read_text("utf-8")  # importing PyMC takes seconds
+builder = next(node for node in ast.parse(source).body if getattr(node, "name", "") == "build_model")
+listing(ast.get_source_segment(source, builder), "python")
 
 # %% [markdown]
 # That model has three unknowns for every area. A run reaches the same posterior faster: quadrature integrates the

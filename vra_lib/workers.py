@@ -53,6 +53,13 @@ def in_workers(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], job
     return parallel(delayed(_work)(function, task, os.getpid(), bool(LOG.handlers)) for task in tasks)
 
 
+def dismiss_workers() -> None:
+    """Let any waiting workers end, which frees their memory."""
+    from joblib.externals.loky import get_reusable_executor
+
+    get_reusable_executor(reuse=True).shutdown(wait=False)
+
+
 @contextmanager
 def compiling_ahead(*modules: ModuleType) -> Iterator[None]:
     """Have another process call each module's ``warm_up`` meanwhile, unless its ``KERNEL`` is stored already.

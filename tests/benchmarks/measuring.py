@@ -69,10 +69,12 @@ def _number(value):
 
 
 def _watch(process, done, pause=0.1):
-    most = 0
+    most, family, listed = 0, [], -np.inf
     while not done():
         with suppress(psutil.NoSuchProcess):
-            most = max(most, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+            if time.perf_counter() > listed + 0.5:  # listing them at every look would take 3% of a core
+                family, listed = [process, *process.children(recursive=True)], time.perf_counter()
+            most = max(most, sum(each.memory_info().rss for each in family))
         time.sleep(pause)
     return most / 1e9
 

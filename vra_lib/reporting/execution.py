@@ -27,7 +27,8 @@ _ATTEMPTS = 3
 _LONGEST_SOCKET_PATH = 95
 _START = "--IPKernelApp.exec_lines=__import__('vra_lib.workers').workers.collect_seldom()"
 _KERNEL_COMMAND = [sys.executable, "-m", "ipykernel_launcher", _START, "-f", "{connection_file}"]
-_CLEAR = "get_ipython().reset(new_session=True); __import__('gc').collect()"
+#: What outlives a notebook is mostly modules. Once frozen, they are not swept again.
+_CLEAR = "get_ipython().reset(new_session=True); __import__('gc').collect(); __import__('gc').freeze()"
 #: Reports run side by side, so each keeps to one core.
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 

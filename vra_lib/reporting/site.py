@@ -20,6 +20,7 @@ from vra_lib.reporting.verdicts import record_verdicts
 from vra_lib.reporting.workbook import write_workbook
 from vra_lib.run_folder import REPORT_LIST, WORKBOOK, Run
 from vra_lib.studies.decisions import decisions
+from vra_lib.workers import dismiss_workers
 
 if TYPE_CHECKING:
     from vra_lib.reporting.execution import Kernels
@@ -31,8 +32,12 @@ def publish(run: Run, reports: Sequence[Report], jobs: int, checked: Sequence[st
     The front page gets a verdict on each group that has a dossier, and on those that are to be ``checked``.
     """
     rows = decisions(run)
-    with ThreadPoolExecutor(1) as thread:  # these two need no report, and fill the wait for the kernels to start
+    with ThreadPoolExecutor(1) as thread:  # these two need no report, and fill the wait for other processes
         sheets = thread.submit(_write_sheets, run, rows)
+        coming = {report.lmg for report in reports if report.notebook == GROUP_REPORT}
+        record_verdicts(run, [lmg for lmg in checked if lmg not in coming], jobs)
+        if checked and jobs > 1:
+            dismiss_workers()
         verdicts = _execute_all(run, reports, jobs) if reports else {}
     sheets.result()
     dossiers = [
