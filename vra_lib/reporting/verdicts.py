@@ -9,7 +9,7 @@ from vra_lib.output import store_sorted
 from vra_lib.progress import track
 from vra_lib.run_folder import VERDICT_LIST, Run
 from vra_lib.studies.dossier.scrutiny import Scrutiny
-from vra_lib.workers import in_workers
+from vra_lib.workers import in_workers, light_text
 
 #: For fewer groups, starting workers takes longer than the checks.
 _WORTH_WORKERS = 8
@@ -36,7 +36,8 @@ def record_verdicts(run: Run, groups: Sequence[str], jobs: int, known: Mapping[s
 
 def _summarise(folder: Path, fingerprint: str, lmg: str) -> tuple[str, dict[str, Any]]:
     try:
-        return lmg, Scrutiny.of(_opened(folder, fingerprint), lmg).summary
+        with light_text():
+            return lmg, Scrutiny.of(_opened(folder, fingerprint), lmg).summary
     except Exception as error:  # like a failed report, it is recorded and told, and stops no other group
         return lmg, {"error": f"{type(error).__name__}: {error}"}
 

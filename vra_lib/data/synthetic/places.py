@@ -1,7 +1,7 @@
 """The synthetic nation's map: counties, MCDs, AIAs that cross them, and twelve ANRCs."""
 
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 import pandas as pd
@@ -144,13 +144,13 @@ def spread_out(median: float, spread: float, count: int, rng: np.random.Generato
 
 def _draw_names(jurisdictions: pd.DataFrame, overlaps: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
     stems = ["".join(parts) for parts in product(_FIRST.split(), _SECOND.split())]
-    qualified = [" ".join(parts) for parts in product(_QUALIFIERS.split(), stems)]
+    qualified = np.array([" ".join(parts) for parts in product(_QUALIFIERS.split(), stems)])
     tribal = overlaps[["geo_type", "geo_id"]].drop_duplicates().assign(state="")
     areas = pd.concat([jurisdictions[["geo_type", "geo_id", "state"]], tribal], ignore_index=True)
     kinds = {"county": "County", "mcd": "town", "aia": "Tribal Area", "anrc": "Regional Corporation"}
     areas["geo_name"] = ""
     for state, rows in areas.groupby("state"):
-        pool = [*rng.permutation(stems), *rng.permutation(qualified)]
+        pool = chain(rng.permutation(stems), rng.permutation(qualified))
         suffix = f", {all_states()[state].name}" if state else ""
         names = [f"{stem} {kinds[kind]}{suffix}" for stem, kind in zip(pool, rows["geo_type"], strict=False)]
         areas.loc[rows.index, "geo_name"] = names
