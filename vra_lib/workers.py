@@ -14,7 +14,6 @@ from typing import Any, TypeVar
 from vra_lib.progress import LOG, log_shown
 
 T = TypeVar("T")
-_LIGHT_TEXT = "mode.string_storage", "python"
 _AHEAD = """
 import importlib, sys
 from vra_lib.workers import collect_seldom
@@ -31,21 +30,6 @@ def collect_seldom() -> None:
     atexit.register(gc.freeze)
     # Once it has freed so large a block, glibc reuses the memory of smaller ones, and does not ask the system for each.
     bytes(30 << 20)
-
-
-def light_text() -> AbstractContextManager[None]:
-    """Have pandas keep text as Python's strings. On one group's small tables, Arrow's cost a fifth of the time."""
-    import pandas as pd
-
-    return pd.option_context(*_LIGHT_TEXT)
-
-
-def prepare_kernel() -> None:
-    """Tune a Jupyter kernel that executes only our reports."""
-    collect_seldom()
-    import pandas as pd
-
-    pd.set_option(*_LIGHT_TEXT)
 
 
 def one_thread() -> AbstractContextManager[Any]:

@@ -5,11 +5,13 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from vra_lib.output import store_sorted
 from vra_lib.progress import track
 from vra_lib.run_folder import VERDICT_LIST, Run
 from vra_lib.studies.dossier.scrutiny import Scrutiny
-from vra_lib.workers import in_workers, light_text
+from vra_lib.workers import in_workers
 
 #: For fewer groups, starting workers takes longer than the checks.
 _WORTH_WORKERS = 8
@@ -36,7 +38,8 @@ def record_verdicts(run: Run, groups: Sequence[str], jobs: int, known: Mapping[s
 
 def _summarise(folder: Path, fingerprint: str, lmg: str) -> tuple[str, dict[str, Any]]:
     try:
-        with light_text():
+        # On one group's small tables, Arrow's strings cost a fifth of the time.
+        with pd.option_context("mode.string_storage", "python"):
             return lmg, Scrutiny.of(_opened(folder, fingerprint), lmg).summary
     except Exception as error:  # like a failed report, it is recorded and told, and stops no other group
         return lmg, {"error": f"{type(error).__name__}: {error}"}
