@@ -5,6 +5,7 @@ measures the route's two shortcuts in that run's Bayesian fits instead.
 """
 
 import sys
+from itertools import product
 from unittest.mock import patch
 
 import numpy as np
@@ -46,6 +47,11 @@ def against_maximum_likelihood(table, covariates):
     )
 
 
+def resampled(_likelihood, points, weights, *_):
+    """Return a systematic resample of 500 draws."""
+    return points[np.searchsorted(np.cumsum(weights), (np.arange(500) + 0.5) / 500)], np.full(500, 1 / 500)
+
+
 def shortcuts(folder):
     """Fit each Bayesian group again, predicting from the few draws and from all, and watch the thinned likelihood."""
     run, thin, wobbles, gaps = vra_lib.load(folder), importance.thin_for_loglik, [], []
@@ -69,13 +75,15 @@ def shortcuts(folder):
             few = estimate_group(*arguments).areas
         with patch.object(posterior, "representative_draws", lambda _, points, weights, *__: (points, weights)):
             every = estimate_group(*arguments).areas
-        for name in ("cit", "lep", "ill", "ill_rate"):
+        with patch.object(posterior, "representative_draws", resampled):
+            peer = estimate_group(*arguments).areas
+        for (way, rows), name in product({"reweighted": few, "resampled": peer}.items(), ("lep", "ill", "ill_rate")):
             error = every[f"{name}_se"]
-            own = {"estimate, in errors": (few[name] - every[name]) / error, "error": few[f"{name}_se"] / error - 1}
-            gaps.append(pd.DataFrame(own).abs().assign(name=name))
+            own = {"estimate, in errors": (rows[name] - every[name]) / error, "error": rows[f"{name}_se"] / error - 1}
+            gaps.append(pd.DataFrame(own).abs().assign(name=name, way=way))
     print(f"{len(wobbles)} fits. The sd of the log-likelihood's error: median {np.median(wobbles):.3f}", end="")
-    print(f", most {max(wobbles):.3f}\n{len(pd.concat(gaps)) // 4:,} areas' gaps from using every draw:")
-    print(pd.concat(gaps).groupby("name").quantile([0.5, 0.99, 1]).unstack().round(4))
+    print(f", most {max(wobbles):.3f}\n{len(pd.concat(gaps)) // 6:,} areas' gaps from using every draw:")
+    print(pd.concat(gaps).groupby(["name", "way"]).quantile([0.5, 0.99, 1]).unstack().round(4))
 
 
 def main():
