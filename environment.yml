@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python>=3.11
   - arviz>=0.23
+  - arviz-stats>=0.8
   - bokeh_sampledata>=2024.2
   - filelock>=3.20
   - ipykernel>=6.29

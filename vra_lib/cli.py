@@ -334,6 +334,8 @@ def main() -> None:
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a letter of some place's name
     collect_seldom()
+    # jsonschema would spend seconds building this package's grammars, for a format that notebooks do not use.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     try:
         with log_shown():
             app(prog_name="vra")

@@ -97,6 +97,12 @@ def test_pareto_smoothing_keeps_the_weights_direction_and_sees_a_heavy_tail():
     assert smoothed_weights(5 * draws)[1] > 0.7
 
 
+@pytest.mark.parametrize("possible", [1, 3, 500])
+def test_a_tail_that_cannot_be_fitted_keeps_its_weights_and_is_unreliable(possible):
+    weights, shape = smoothed_weights(np.where(np.arange(500) < possible, 0, -1e300))
+    assert (list(weights), shape) == (pytest.approx([1 / possible] * possible + [0] * (500 - possible)), np.inf)
+
+
 def test_draws_are_saved_and_the_seed_decides_them(table, fast, vra, tmp_path):
     table.to_csv(tmp_path / "t.csv", index=False)
     assert vra("fit", tmp_path / "t.csv", "--out", tmp_path / "out", "--bayes", "--lep", "x")[0] == 0

@@ -18,7 +18,7 @@ from vra_lib.estimation.records import Estimates
 from vra_lib.estimation.surroundings import Surroundings
 from vra_lib.resources import bundled
 
-PACKAGES = ("vra-section-203", "numpy", "scipy", "pandas", "numba", "pyarrow", "pymc", "nutpie", "arviz")
+PACKAGES = ("vra-section-203", "numpy", "scipy", "pandas", "numba", "pyarrow", "pymc", "nutpie", "arviz", "arviz-stats")
 _FRAMES = [frame.name for frame in fields(Estimates)]
 
 

@@ -1,6 +1,7 @@
-"""The only module that touches ArviZ. Versions 0.23 and 1 must both work."""
+"""The only module that touches ArviZ's statistics. It takes them from `arviz_stats`, which is quick to import."""
 
-from types import ModuleType
+from contextlib import suppress
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -8,32 +9,30 @@ from scipy.special import softmax
 from vra_lib.arrays import Floats
 
 
-def _arviz() -> ModuleType:
-    import arviz
+def _statistics() -> Any:
+    from arviz_stats.base import array_stats
 
-    return arviz
+    return array_stats
 
 
 def smoothed_weights(log_ratios: Floats) -> tuple[Floats, float]:
-    """Return Pareto-smoothed importance weights that sum to 1, and the tail's shape k. Over 0.7 is unreliable."""
-    log_ratios = log_ratios - log_ratios.max()
-    with np.errstate(over="ignore"):  # the tail fit gives its worst candidates a weight of 1 / infinity
-        if hasattr(_arviz(), "psislw"):
-            log_weights, shape = _arviz().psislw(log_ratios)
-        else:
-            from arviz_stats.base import array_stats
+    """Return Pareto-smoothed importance weights that sum to 1, and the tail's shape k. Over 0.7 is unreliable.
 
-            # This one is written for leave-one-out, and takes the negatives of the log-ratios.
-            log_weights, shape = array_stats.psislw(-log_ratios)
-    return softmax(log_weights), float(shape)
+    A tail that cannot be fitted, as when nearly all the draws are impossible, is left as it is, with an infinite k.
+    """
+    log_ratios = log_ratios - log_ratios.max()
+    with np.errstate(all="ignore"), suppress(ValueError):
+        # This is written for leave-one-out, and takes the negatives of the log-ratios.
+        log_weights, shape = _statistics().psislw(-log_ratios)
+        if np.isfinite(weights := softmax(log_weights)).all():
+            return weights, float(shape)
+    return softmax(log_ratios), np.inf
 
 
 def chain_diagnostics(draws: Floats) -> tuple[Floats, Floats]:
     """Return the rank-normalised R-hat and the bulk effective sample size of ``draws`` (chains, draws, terms)."""
-    by_term = np.moveaxis(draws, -1, 0)
-    return np.array([float(_arviz().rhat(term)) for term in by_term]), np.array(
-        [float(_arviz().ess(term)) for term in by_term]
-    )
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    return _statistics().rhat(draws, **axes), _statistics().ess(draws, **axes)
 
 
 def split_r_hat(draws: Floats) -> Floats:
