@@ -95,22 +95,26 @@ def test_thinning_the_nodes_changes_little_at_other_points(likelihood):
     )
 
 
-@pytest.mark.parametrize(("most_draws", "gap"), [(20_000, 0.02), (500, 0.04)])
-def test_a_few_reweighted_draws_give_the_moments_of_all_better_than_as_many_at_random(monkeypatch, most_draws, gap):
+@pytest.mark.parametrize(
+    ("most_draws", "width", "kept", "gap"), [(20_000, 0.1, 61, 0.02), (500, 0.1, 61, 0.04), (20_000, 0.4, 241, 0.03)]
+)
+def test_a_few_reweighted_draws_give_the_moments_of_all_better_than_as_many_at_random(
+    monkeypatch, most_draws, width, kept, gap
+):
     monkeypatch.setattr(cubature, "_MOST_DRAWS", most_draws)
     rng = np.random.default_rng(2)
     table = draw_table(rng, rng.choice([1, 2, 6, 40], 200), [1, -1, -1.5], [0.6] * 3, unequal_weights=True)
     counts, designs, _ = model_inputs(table, X)
     areas = JointLikelihood([design.matrix for design in designs], counts[:, None])
-    points, weights = POINT + rng.normal(0, 0.1, (600, len(POINT))), rng.dirichlet(np.full(600, 3.0))
+    points, weights = POINT + rng.normal(0, width, (600, len(POINT))), rng.dirichlet(np.full(600, 3.0))
 
     def means_and_sds(points, weights):
         means, squares = np.tensordot(weights, areas.many_moments(points), 1)
         return np.array([means, np.sqrt(squares - means**2)])
 
     few, shares = cubature.representative_draws(areas, points, weights, 60)
-    assert (len(few) <= 61, shares.min() > 0, shares.sum()) == (True, True, pytest.approx(1))
-    whole, at_random = means_and_sds(points, weights), (rng.choice(points, 61, p=weights), np.full(61, 1 / 61))
+    assert (len(few) <= kept, shares.min() > 0, shares.sum()) == (True, True, pytest.approx(1))
+    whole, at_random = means_and_sds(points, weights), (rng.choice(points, kept, p=weights), np.full(kept, 1 / kept))
     ours, theirs = (np.abs((means_and_sds(*own) - whole) / whole[1]).max() for own in ((few, shares), at_random))
     assert ours < min(gap, theirs / 4)
 

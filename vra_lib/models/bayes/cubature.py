@@ -14,6 +14,9 @@ from vra_lib.models.joint_likelihood import JointLikelihood, spreads
 _PILOT_AREAS, _PILOT_EFFORT, _PILOT_CUTOFF = 64, 0.2, 1e-8
 #: The parameters themselves are reproduced too. This is their weight beside a pilot area's moment.
 _PARAMETERS_SAY = 0.3
+#: A wide posterior has more components that matter. Up to this multiple are kept, until the root mean square of what
+#: they leave unexplained, in the areas' sds, is this small.
+_MOST_GROWTH, _UNEXPLAINED = 4, 0.005
 #: More draws than this are first resampled, which bounds the memory.
 _MOST_DRAWS = 20_000
 
@@ -21,7 +24,7 @@ _MOST_DRAWS = 20_000
 def representative_draws(
     likelihood: JointLikelihood, points: Floats, weights: Floats, components: int, threads: int = 1
 ) -> tuple[Floats, Floats]:
-    """Return at most ``components`` + 1 of the ``points`` (draws, all), with new weights that sum to 1.
+    """Return ``components`` + 1 of the ``points`` (draws, all), or more if needed, with new weights that sum to 1.
 
     A table no larger than the pilot keeps them all.
     """
@@ -32,7 +35,8 @@ def representative_draws(
         return points, weights
     features = _features(likelihood, points, weights, threads)
     sizes, directions = np.linalg.eigh((features.T * weights) @ features)
-    kept = np.flatnonzero(sizes > 1e-10 * sizes[-1])[-components:]
+    needed = np.count_nonzero(np.cumsum(sizes) > _UNEXPLAINED**2 * len(sizes))
+    kept = np.flatnonzero(sizes > 1e-10 * sizes[-1])[-np.clip(needed, components, _MOST_GROWTH * components) :]
     basis = np.column_stack([np.ones(len(points)), features @ directions[:, kept] / np.sqrt(sizes[kept])])
     # At equal lengths, an outlying draw is no likelier to be chosen than any other.
     lengths = np.linalg.norm(basis, axis=1)
