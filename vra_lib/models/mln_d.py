@@ -22,6 +22,8 @@ from vra_lib.models.results import StageFit, Status
 MAX_SD = 10.0
 #: Where searches start, besides sd = 0.
 _USUAL_SD, _WIDE_SD = 0.7, 2.0
+#: How the nodes are thinned in a refit's first steps. After these, one pass over them all usually finds it converged.
+_HEAD_START = (4, 4, 1.6)
 
 
 def fit_stage(trials: Floats, successes: Floats, covariates: Mapping[str, Floats]) -> StageFit | Status:
@@ -149,8 +151,9 @@ class _Stage:
 
     def refit(self, rows: Ints, full: Optimum, flat: Optimum) -> tuple[Optimum, Bools]:
         """Climb from the ``full`` fit, and search afresh wherever that does not end at a clear maximum."""
-        rough = partial(stage_likelihood, self.matrix, self.trials[rows], self.successes[rows], rough=True)
-        refits = self.climb(rows, head_start(rough, full.parameters.repeat(len(rows), axis=0), self.bounds(), steps=2))
+        data = self.matrix, self.trials[rows], self.successes[rows]
+        cheaper = [partial(stage_likelihood, *data, thinning=thinning) for thinning in _HEAD_START]
+        refits = self.climb(rows, head_start(cheaper, full.parameters.repeat(len(rows), axis=0), self.bounds()))
         clear = maxima.is_precise(refits, np.array([-1]), np.abs(refits.parameters[:, -1:]) / maxima.CLEAR_Z)
         if clear.any():
             clear &= refits.at.loglik > self.flat_height(rows, flat) + maxima.CLEAR_LEAD

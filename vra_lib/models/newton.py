@@ -1,6 +1,6 @@
 """Newton's method for many likelihoods at once: one fit, or all 80 replicate refits in step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -85,10 +85,10 @@ def maximize(objective: Callable[[Ints, Floats], Evaluation], start: Floats, bou
     return Optimum(parameters, current, converged)
 
 
-def head_start(rough: Callable[[Floats], Evaluation], start: Floats, bounds: Floats, steps: int) -> Floats:
-    """Return a better ``start``, from a few unchecked steps on a cheaper likelihood. Long steps are not taken."""
-    for _ in range(steps):
-        at = rough(start)
+def head_start(cheaper: Iterable[Callable[[Floats], Evaluation]], start: Floats, bounds: Floats) -> Floats:
+    """Return a better ``start``, from one unchecked step on each ``cheaper`` likelihood. Long steps are not taken."""
+    for likelihood in cheaper:
+        at = likelihood(start)
         step = _ascent(start, at.gradient, at.hessian, bounds)[0]
         start = np.clip(start + step * (np.abs(step).max(axis=1, keepdims=True) < _TRUSTED_STEP), -bounds, bounds)
     return start

@@ -52,7 +52,7 @@ def hermite_rule(count: int) -> tuple[Floats, Floats]:
 
 
 def stage_likelihood(
-    design: Floats, trials: Floats, successes: Floats, parameters: Floats, *, rough: bool = False
+    design: Floats, trials: Floats, successes: Floats, parameters: Floats, *, thinning: float = 1
 ) -> Evaluation:
     """Evaluate several data sets that share a design, each at its own parameters.
 
@@ -62,8 +62,8 @@ def stage_likelihood(
     trials, successes : (data sets, areas)
     parameters : (data sets, terms + 1)
         The coefficients, then the standard deviation. The likelihood is even in the latter.
-    rough
-        Use about a third of the nodes, which is enough to steer by.
+    thinning
+        Divide the number of nodes by about this. At 4, there are still enough to steer by.
     """
     result = Evaluation.empty(len(parameters), parameters.shape[1], design.shape[:1])
     by_term = np.ones((design.shape[1] + 1, len(design)))  # the last row is the multiplier of the sd
@@ -72,7 +72,7 @@ def stage_likelihood(
     trials, successes, parameters = (np.require(own, float, ["C", "W"]) for own in (trials, successes, parameters))
     counts = nodes_needed(parameters[:, -1])
     # Without area effects the integrand is a normal curve, whose first three moments two nodes give exactly.
-    counts = np.where(parameters[:, -1] == 0, 2, counts // 4 + 1 if rough else counts)
+    counts = np.where(parameters[:, -1] == 0, 2, counts // thinning + (thinning > 1))
     for count in set(counts.tolist()):
         rows = np.flatnonzero(counts == count)
         _evaluate(rows, by_term, acts_on, trials, successes, parameters, *hermite_rule(int(count)), *result)
@@ -95,16 +95,18 @@ def _evaluate(
     rates: Floats,
 ) -> None:
     terms, areas = len(by_term) - 1, by_term.shape[1]
-    work = np.empty((_HEIGHT + 1, _BLOCK))
-    for first in range(0, areas, _BLOCK):
-        size = min(_BLOCK, areas - first)
-        for area in range(_BLOCK):  # a short block is padded with empty areas, so that every loop has one length
-            work[_TRIALS, area] = work[_SUCCESSES, area] = work[_LINEAR, area] = work[_EFFECT, area] = 0.0
-        for row in rows:
+    work, effects = np.empty((_HEIGHT + 1, _BLOCK)), np.empty(areas)
+    for area in range(areas):
+        effects[area] = 0.0
+    for row in rows:  # outermost, so that the counts are read in the order of memory
+        for first in range(0, areas, _BLOCK):
+            size, own_effects = min(_BLOCK, areas - first), effects[first:]
             sd, own_trials, own_successes = parameters[row, terms], trials[row, first:], successes[row, first:]
+            for area in range(_BLOCK):  # a short block is padded with empty areas, so that every loop has one length
+                work[_TRIALS, area] = work[_SUCCESSES, area] = work[_LINEAR, area] = work[_EFFECT, area] = 0.0
             for area in range(size):
                 work[_TRIALS, area], work[_SUCCESSES, area] = own_trials[area], own_successes[area]
-                work[_LINEAR, area] = 0.0
+                work[_EFFECT, area] = own_effects[area]
             for term in range(terms):
                 covariate, coefficient = by_term[term, first:], parameters[row, term]
                 for area in range(size):
@@ -116,7 +118,7 @@ def _evaluate(
             )
             own_rates = rates[row, first:]
             for area in range(size):
-                own_rates[area] = work[_RATE, area]
+                own_rates[area], own_effects[area] = work[_RATE, area], work[_EFFECT, area]
 
 
 KERNEL = _evaluate

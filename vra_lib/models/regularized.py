@@ -112,7 +112,7 @@ class RegularizedFit:
         if (sampled := self.trials > 0).any():
             trials, successes = (np.tile(values[sampled], (len(points), 1)) for values in (self.trials, self.successes))
             with_sd = np.column_stack([points[:, :-1], np.exp(points[:, -1])])
-            log_weights += stage_likelihood(self.design.matrix[sampled], trials, successes, with_sd, rough=True).loglik
+            log_weights += stage_likelihood(self.design.matrix[sampled], trials, successes, with_sd, thinning=4).loglik
         # Evenly spaced picks, in order of the intercept, add less noise than random ones.
         order, picks = np.argsort(points[:, 0]), (np.arange(_PARAMETER_DRAWS) + rng.random()) / _PARAMETER_DRAWS
         return points[order[np.searchsorted(softmax(log_weights[order]).cumsum()[:-1], picks)]]
