@@ -1,4 +1,4 @@
-"""Describe what a user's program can rely on. `make.py` stores the release's description as `surface.json`."""
+"""Describe what a user's program can rely on. Each release's `make.py` stores its description as `surface.json`."""
 
 import ast
 import inspect
@@ -13,7 +13,8 @@ import typer
 
 import vra_lib
 from tests.helpers import crosswalk_frame, pums_frame, random_table
-from vra_lib import cli
+from tests.localities import world
+from vra_lib import cli, models
 from vra_lib.resources import bundled
 
 
@@ -41,10 +42,14 @@ def notebook_parameters():
     return {name: [node.targets[0].id for node in ast.parse(cell.source).body] for name, cell in cells.items()}
 
 
+def lessons():
+    return [path.stem for path in sorted(bundled("notebooks").glob("course/[0-9]*.py"))]
+
+
 def names_in_notebooks():
-    """Return what the notebooks import from the package, or reach through a module or class that they import."""
+    """Return what the notebooks and lessons import from the package, or reach through a module that they import."""
     names = set()
-    for path in bundled("notebooks").glob("*.py"):
+    for path in bundled("notebooks").rglob("*.py"):
         nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
         imported = {"vra_lib": "vra_lib"} | {
             alias.asname or alias.name: f"{node.module}.{alias.name}"
@@ -88,25 +93,44 @@ def columns():
         for name in ("estimates", "determinations", "models", "parameters"):
             found[f"{method} {name}.csv"] = list(getattr(run, name))
         found[f"{method} run.json"] = sorted(run.info)
+        found |= _columns_with_tables(method)
     found["comparison.csv"] = list(vra_lib.compare(run, run.determinations))
     recomputed = vra_lib.determine(run.determinations)
     found |= {"determine table": list(recomputed.table), "determine remarks": list(recomputed.remarks)}
     with TemporaryDirectory() as folder:
         fit = vra_lib.fit(random_table(1, most_areas=40)[0], out=folder, model="mln-f", lep="x")
         found["fit files"] = sorted(path.name for path in Path(folder).iterdir())
+    single = vra_lib.fit(random_table(1, most_areas=40)[0], successes="lep", trials="cit", covariates="x")
     return found | {
+        "single-stage parameters.csv": list(single.parameters),
+        "single-stage predictions.csv": list(single.predictions),
+        "single-stage fit.json": sorted(single.summary),
         "fit parameters.csv": list(fit.parameters),
         "fit predictions.csv": list(fit.predictions),
         "fit.json": sorted(fit.summary),
     }
 
 
+def _columns_with_tables(method):
+    tables = [world.table("C16001"), world.cvap()]
+    run = vra_lib.run(world.records(), lmg="hispanic", method=method, tables=tables, crosswalk=world.tracts())
+    found = {
+        f"{method} estimates.csv, with tables": list(run.estimates),
+        f"{method} run.json, with tables": sorted(run.info),
+    }
+    if run.unsampled is not None:
+        found["unsampled.csv"] = list(run.unsampled)
+    return found
+
+
 def describe():
-    names = [*(f"vra_lib.{name}" for name in vra_lib.__all__), "vra_lib.run_folder.Run", *names_in_notebooks()]
+    names = [f"{module.__name__}.{name}" for module in (vra_lib, models) for name in module.__all__]
+    names += ["vra_lib.run_folder.Run", *names_in_notebooks()]
     return {
         "names": {name: members(name) for name in dict.fromkeys(names)},
         "commands": commands(),
         "notebooks": notebook_parameters(),
+        "lessons": lessons(),
         "columns": columns(),
     }
 

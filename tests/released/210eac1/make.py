@@ -30,7 +30,7 @@ def main():
         files = sorted(Path(scratch).iterdir())
         vra_lib.run(*files, out="run", lmg="hispanic,navajo", params="parameters.yaml", jobs=1)
     vra_lib.study("independence", "run", lmg="hispanic")
-    areas = pd.read_csv(Path(__file__).parents[1] / "reference" / "areas_500_equal_weights.csv").head(60)
+    areas = pd.read_csv(Path(__file__).parents[2] / "reference" / "areas_500_equal_weights.csv").head(60)
     vra_lib.fit(areas, out="fit", model="mln-f", cit="x1", lep="x1,x2")
     Path("surface.json").write_text(json.dumps(surface.describe()), encoding="utf-8")
 
