@@ -67,6 +67,15 @@ def test_two_processes_compile_once_and_a_change_to_a_part_or_damage_renews_the_
     assert [use(package), use(package)] == [("21 1\n", COMPILING), ("21 0\n", "")]
 
 
+def test_a_stored_kernel_with_one_wrong_byte_is_compiled_again(package):
+    use(package)
+    stored = next(package.glob("__pycache__/*.nbc"))
+    content = bytearray(stored.read_bytes())
+    content[content.index(b"KERNEL")] ^= 1  # it still unpickles
+    stored.write_bytes(content)
+    assert [use(package), use(package)] == [("14 1\n", COMPILING), ("14 0\n", "")]
+
+
 @pytest.mark.skipif(os.name != "posix", reason="Windows does not take the user's cache folder from the environment")
 def test_an_install_that_cannot_be_written_to_uses_the_home_folder_and_without_that_still_works(package):
     # A file in a folder's place stops the superuser too, which permissions do not.

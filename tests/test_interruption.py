@@ -1,9 +1,11 @@
 """Runs that are killed, repeated or started twice."""
 
+import errno
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import vra_lib
@@ -113,3 +115,42 @@ def test_a_second_command_on_one_folder_is_refused(tmp_path):
     with output.claimed(tmp_path / "run"):
         second = subprocess.run(command, capture_output=True, text=True)
     assert (second.returncode, "Another command is writing" in second.stderr) == (2, True)
+
+
+@pytest.fixture
+def run_command(vra, tmp_path):
+    pums_frame().to_csv(tmp_path / "p.csv")
+    return lambda: vra("run", tmp_path / "p.csv", "--out", tmp_path / "run", "--reports", "none")
+
+
+def test_ctrl_c_says_how_to_resume_and_that_works(run_command, fitted):
+    fitted.limit = 2
+    status, _, said = run_command()
+    assert status == 130 and said.startswith("Stopped: Give the same command again to resume")
+    status, _, said = run_command()
+    assert status == 0 and "Resumed an unfinished run: 2 of" in said
+
+
+def failing_with(error):
+    def fail(*_, **__):
+        raise error
+
+    return fail
+
+
+@pytest.mark.parametrize(("owner", "writer"), [(pd.DataFrame, "to_parquet"), (Path, "write_bytes")])
+def test_a_full_disk_is_one_plain_message(owner, writer, run_command, monkeypatch):
+    """The first of these fails while groups are fitted, and the second at the workbook."""
+    monkeypatch.setattr(owner, writer, failing_with(OSError(errno.ENOSPC, "Error writing bytes to file")))
+    status, _, said = run_command()
+    assert status == 2 and "No space left on device. Free some space" in said and said.count("\n") == 1
+    assert ("The estimates were written" in said) == (writer == "write_bytes")
+
+
+@pytest.mark.parametrize(
+    ("error", "message"), [(MemoryError(), "not enough memory"), (ZeroDivisionError(), "ZeroDivisionError")]
+)
+def test_a_breakdown_never_has_the_status_that_means_estimates_were_written(error, message, run_command, monkeypatch):
+    monkeypatch.setattr(official, "estimate_group", failing_with(error))
+    status, _, said = run_command()
+    assert status == 3 and message in said

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 __all__ = ["InputError", "compare", "determine", "download", "fit", "load", "place", "run", "simulate", "study"]
 
 DEFAULT_SEED = 203
+#: The name under which the package is installed, and its version is looked up.
+DISTRIBUTION = "vra-section-203"
 
 sys.meta_path.append(OldPaths())
 

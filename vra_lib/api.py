@@ -13,7 +13,7 @@ from typing import Literal
 import pandas as pd
 
 from vra_lib import DEFAULT_SEED
-from vra_lib.arguments import check_choice, check_seed, given, job_count, split_names
+from vra_lib.arguments import check_choice, check_seed, given, job_count, none_means_absent, split_names
 from vra_lib.coverage import comparison
 from vra_lib.coverage.determinations import decide
 from vra_lib.coverage.published import read_published
@@ -38,6 +38,7 @@ _Path = str | PathLike[str]
 _MOST_PERIODS = 10
 
 
+@none_means_absent
 def run(
     *inputs: Source,
     out: _Path | None = None,
@@ -126,7 +127,10 @@ def run(
             del contents  # the reports need its memory
             result = Run(folder)
             planned = site.remaining(result, catalogue.planned_reports(result, reports))
-            site.publish(result, planned, jobs, checked=[] if reports == "none" else result.info["groups"])
+            try:
+                site.publish(result, planned, jobs, checked=[] if reports == "none" else result.info["groups"])
+            except InputError as error:
+                raise InputError(f"The estimates were written, but not all their pages. {error}") from None
             shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
     except BaseException:
         if out is None:
@@ -163,6 +167,7 @@ def compare(run: Run | _Path, *published: Source) -> pd.DataFrame:
     return table
 
 
+@none_means_absent
 def download(
     year: int, span: int, states: str | Sequence[str], *, out: _Path, url: str | None = None, tables: bool = False
 ) -> list[Path]:
@@ -191,6 +196,7 @@ def load(folder: _Path) -> Run:
     return Run(folder)
 
 
+@none_means_absent
 def study(name: str, *runs: Run | _Path, lmg: str = "", parameters: Mapping[str, object] | None = None) -> Path:
     """Execute one notebook for a finished run, add it to the run's site, and return the path of its page.
 
@@ -207,6 +213,7 @@ def study(name: str, *runs: Run | _Path, lmg: str = "", parameters: Mapping[str,
     return held.folder / "reports" / f"{report.name}.html"
 
 
+@none_means_absent
 def determine(
     *tables: Source,
     out: _Path | None = None,
@@ -230,6 +237,7 @@ def determine(
     return result
 
 
+@none_means_absent
 def simulate(
     out: _Path, *, scale: Literal["demo", "national"] = "demo", seed: int = DEFAULT_SEED, period: int = 1
 ) -> list[Path]:

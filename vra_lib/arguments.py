@@ -1,8 +1,26 @@
 """Check the arguments that several verbs take."""
 
-from collections.abc import Sequence
+import inspect
+from collections.abc import Callable, Sequence
+from functools import wraps
+from typing import Any, ParamSpec, TypeVar
 
 from vra_lib.errors import InputError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def none_means_absent(verb: Callable[P, T]) -> Callable[P, T]:
+    """Let a verb's caller pass None for any optional argument, which then takes its default."""
+    optional = {name for name, each in inspect.signature(verb).parameters.items() if each.default is not each.empty}
+
+    @wraps(verb)
+    def with_defaults(*arguments: Any, **options: Any) -> T:
+        kept = {name: value for name, value in options.items() if value is not None or name not in optional}
+        return verb(*arguments, **kept)
+
+    return with_defaults
 
 
 def given(**options: object) -> dict[str, object]:

@@ -5,6 +5,7 @@ import os
 import shlex
 import subprocess
 import sys
+import traceback
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from io import TextIOWrapper
@@ -15,8 +16,8 @@ import typer
 from typer.core import TyperCommand
 
 import vra_lib
-from vra_lib import DEFAULT_SEED, InputError
-from vra_lib.progress import log_shown
+from vra_lib import DEFAULT_SEED, DISTRIBUTION, InputError
+from vra_lib.progress import log_shown, printable
 from vra_lib.workers import collect_seldom
 
 app = typer.Typer(
@@ -26,6 +27,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
+
+#: The exit statuses other than 0. The last is the shell's own for Ctrl-C.
+_REPORT_FAILED, _REFUSED, _BROKE_DOWN, _STOPPED = 1, 2, 3, 130
+#: What the same command does after Ctrl-C, where it need not start afresh.
+_RESUMING = {
+    "run": "resume: the groups and reports that were finished are kept",
+    "download": "resume: the files that were finished are kept",
+}
 
 
 class _Command(TyperCommand):
@@ -44,7 +53,11 @@ class _Command(TyperCommand):
     def invoke(self, ctx: Any) -> None:
         if ctx.meta["warnings"] and ctx.params.get("strict"):
             raise InputError(f"--strict refuses input that draws a warning. {' '.join(ctx.meta['warnings'])}")
-        super().invoke(ctx)
+        try:
+            super().invoke(ctx)
+        except KeyboardInterrupt:
+            _notify([f"Give the same command again to {_RESUMING.get(str(self.name), 'start afresh')}."], "Stopped")
+            raise typer.Exit(_STOPPED) from None
         _notify(ctx.meta["warnings"], "Warning")
 
 
@@ -55,6 +68,23 @@ RunFolder = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A folder tha
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed for random numbers.")]
 Covariates = Annotated[list[str] | None, typer.Option(metavar="A,B", help="This stage's covariates. Repeatable.")]
 Threshold = float | None
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        _show(f"{DISTRIBUTION} {version(DISTRIBUTION)}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
 
 
 @command
@@ -111,9 +141,9 @@ def run(
     )
     _notify(_folded(result.info))
     covered = result.determinations.query("FLAG_COV == 1 and LEVEL != 'State'")
-    print(f"Estimated {len(result.info['groups'])} group(s), in {len(result.reported):,} pairs of area and group.")
-    print(f"Covered: {covered['S203_GEOID'].nunique():,} area(s), in {len(covered):,} pair(s) with a language.")
-    print(f"Open {out / 'index.html'}")
+    _show(f"Estimated {len(result.info['groups'])} group(s), in {len(result.reported):,} pairs of area and group.")
+    _show(f"Covered: {covered['S203_GEOID'].nunique():,} area(s), in {len(covered):,} pair(s) with a language.")
+    _show(f"Open {out / 'index.html'}")
     _finish(result.info["warnings"], result.failed_reports)
 
 
@@ -167,11 +197,11 @@ def fit(
     ).summary
     _notify(summary["notices"])
     if summary["converged"]:
-        print(f"Fitted {summary['model']} to {summary['areas']:,} area(s): {summary['status']}.")
+        _show(f"Fitted {summary['model']} to {summary['areas']:,} area(s): {summary['status']}.")
     else:
-        print(f"Could not fit what was asked for: {_in_words(summary['requested'])}.")
-        print(f"Fitted in its place, to {summary['areas']:,} area(s): {_in_words(summary)}.")
-    print(f"The log-likelihood is {summary['loglik']:.3f}. Results are in {out}")
+        _show(f"Could not fit what was asked for: {_in_words(summary['requested'])}.")
+        _show(f"Fitted in its place, to {summary['areas']:,} area(s): {_in_words(summary)}.")
+    _show(f"The log-likelihood is {summary['loglik']:.3f}. Results are in {out}")
     _finish(summary["warnings"])
 
 
@@ -188,9 +218,9 @@ def determine(
     _notify(result.notices)
     for row in result.remarks.itertuples():
         remarks = [f"changed {row.changed}"] * bool(row.changed) + [f"undecided: {row.undecided}"] * bool(row.undecided)
-        print(f"{Path(row.file).name}, row {row.row}: {row.name}, {row.language}: {'; '.join(remarks)}")
+        _show(f"{Path(row.file).name}, row {row.row}: {row.name}, {row.language}: {'; '.join(remarks)}")
     changed, undecided = (result.remarks[column] != "" for column in ("changed", "undecided"))
-    print(
+    _show(
         f"Wrote {len(result.table):,} rows to {out}. The published values cannot decide {undecided.sum():,}. "
         f"Flags changed in {(changed & undecided).sum():,} of those, and in {(changed & ~undecided).sum():,} others."
     )
@@ -206,11 +236,11 @@ def compare(
     table = vra_lib.compare(run_dir, *published)
     _notify(table.attrs["notices"])
     for row in table[table["outcome"].isin(["missed", "extra"])].itertuples():
-        print(f"{row.outcome:<6} {row.geo_name}, {row.lmg}: {row.why}")
+        _show(f"{row.outcome:<6} {row.geo_name}, {row.lmg}: {row.why}")
     for why, count in table.loc[table["outcome"] == "not compared", "why"].value_counts().items():
-        print(f"Not compared: {count:,} pair(s), because {why}.")
+        _show(f"Not compared: {count:,} pair(s), because {why}.")
     found, missed, extra = ((table["outcome"] == outcome).sum() for outcome in ("found", "missed", "extra"))
-    print(f"Found {found:,}, missed {missed:,}, extra {extra:,}. The table is {run_dir / 'comparison.csv'}")
+    _show(f"Found {found:,}, missed {missed:,}, extra {extra:,}. The table is {run_dir / 'comparison.csv'}")
     _finish([*table.attrs["warnings"], *vra_lib.load(run_dir).info["warnings"]], _failure(run_dir, "determinations"))
 
 
@@ -227,7 +257,7 @@ def download(
     """Fetch public microdata (PUMS) person files from the Census Bureau."""
     files = vra_lib.download(year, span, ",".join([*state, *(more or ())]), out=out, url=url, tables=tables)
     inputs = _quoted([out] if tables else files)
-    print(f"Downloaded and checked {len(files)} file(s). To estimate:\n  vra run {inputs} --out DIR")
+    _show(f"Downloaded and checked {len(files)} file(s). To estimate:", f"  vra run {inputs} --out DIR")
 
 
 @command
@@ -236,7 +266,7 @@ def place(
     name: Annotated[list[str], typer.Argument(metavar="NAME", help="A county or town, such as 'Hall County, GA'.")],
 ) -> None:
     """Say in plain words whether a county or town is covered, or close."""
-    print(vra_lib.place(run_dir, " ".join(name)))
+    _show(*vra_lib.place(run_dir, " ".join(name)).split("\n"))
     _finish(vra_lib.load(run_dir).info["warnings"])
 
 
@@ -264,7 +294,7 @@ def study(
     page = vra_lib.study(name, *run_dirs, lmg=lmg, parameters=dict(changes))
     run_dir = next(folder for folder in run_dirs if folder.absolute() == page.parents[1])
     if not (failure := _failure(run_dir, page.stem)):
-        print(f"Open {run_dir / 'reports' / page.name}")
+        _show(f"Open {run_dir / 'reports' / page.name}")
     repeated = [key for key, count in Counter(key for key, _ in changes).items() if count > 1]
     warnings = [f"--set {key} was given more than once. Only the last counts." for key in repeated]
     _finish([*warnings, *(each for folder in run_dirs for each in vra_lib.load(folder).info["warnings"])], failure)
@@ -279,7 +309,7 @@ def simulate(
 ) -> None:
     """Write person records from a fictional nation, with its true counts."""
     files = vra_lib.simulate(out, scale=scale, seed=seed, period=period)
-    print(f"Wrote a fictional nation. To estimate it:\n  vra run {_quoted(files)} --out DIR")
+    _show("Wrote a fictional nation. To estimate it:", f"  vra run {_quoted(files)} --out DIR")
 
 
 def _in_words(fit: Mapping[str, Any]) -> str:
@@ -306,7 +336,7 @@ def _finish(warnings: Iterable[str], failures: Mapping[str, str] | None = None) 
     _notify((f"{name}: {cause}" for name, cause in (failures or {}).items()), "Report failed")
     _notify(dict.fromkeys(warnings), "Warning")
     if failures:
-        raise typer.Exit(1)
+        raise typer.Exit(_REPORT_FAILED)
 
 
 def _quoted(paths: Iterable[Path]) -> str:
@@ -319,18 +349,25 @@ def _parse_setting(text: str) -> tuple[str, object]:
         raise InputError(f"--set takes NAME=VALUE, not '{text}'.")
     try:
         return name.strip(), json.loads(value.lower())
-    except ValueError:
+    except (ValueError, RecursionError):
         return name.strip(), value
+
+
+def _show(*lines: str) -> None:
+    for line in lines:
+        print(printable(line))
 
 
 def _notify(messages: Iterable[str], label: str = "Note") -> None:
     sys.stdout.flush()  # so that the two streams keep their order in one log
     for message in messages:
-        print(f"{label}: {message}", file=sys.stderr)
+        # A message's own further lines are indented. Any other line break came from somebody's file.
+        lines = f"{label}: {message}".split("\n  ")
+        print(*map(printable, lines), sep="\n  ", file=sys.stderr)
 
 
 def main() -> None:
-    """Run the command. A refusal is one plain message and exit status 2."""
+    """Run the command. A refusal is one plain message. Only a fault in this program shows a traceback."""
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a letter of some place's name
     collect_seldom()
@@ -341,4 +378,14 @@ def main() -> None:
             app(prog_name="vra")
     except InputError as error:
         _notify([str(error)], "Error")
-        sys.exit(2)
+        sys.exit(_REFUSED)
+    except MemoryError:
+        _notify(["There is not enough memory. Close other programs, or give a run fewer --jobs or groups."], "Error")
+        sys.exit(_BROKE_DOWN)
+    except OSError as error:
+        _notify([f"The system could not read or write what the command needs ({error})."], "Error")
+        sys.exit(_BROKE_DOWN)
+    except Exception:
+        # Python's own status would be 1, which here means that the estimates were written.
+        print(*map(printable, traceback.format_exc().splitlines()), sep="\n", file=sys.stderr)
+        sys.exit(_BROKE_DOWN)

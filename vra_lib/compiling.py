@@ -1,10 +1,12 @@
 """Compile a kernel with numba when it is first called, and keep it for later processes.
 
 numba's own cache misses a change to a function that a kernel calls, lets two processes compile the same kernel at
-once, and stops the import if it has nowhere to write. This one keeps numba's files and folders, and mends those three.
+once, stops the import if it has nowhere to write, and runs whatever bytes it finds stored. This one keeps numba's
+files and folders, and mends those four.
 """
 
 import hashlib
+import pickle
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import cache
@@ -30,6 +32,7 @@ ANY_ORDER = frozenset({"contract", "reassoc"})
 #: For code that must see a NaN.
 EXACT: frozenset[str] = frozenset()
 _KEPT = "Later runs reuse them."
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def kernel(purpose: str, arithmetic: frozenset[str] = FINITE) -> Callable[[F], F]:
@@ -85,11 +88,26 @@ class _Kernel(CPUDispatcher):
             return super().compile(sig)
 
 
+class _VerifiedFiles(caching.IndexDataCacheFile):
+    """Stores a checksum after each kernel. Machine code with a damaged byte would crash, or compute wrongly."""
+
+    def _dump(self, content: Any) -> bytes:
+        pickled = super()._dump(content)
+        return pickled + hashlib.sha256(pickled).digest()  # pickle ignores what follows its own end
+
+    def _load_data(self, name: str) -> Any:
+        stored = Path(self._data_path(name)).read_bytes()
+        pickled, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
+        if hashlib.sha256(pickled).digest() != checksum:
+            return None
+        return pickle.loads(pickled)
+
+
 class _Cache(caching.FunctionCache):
     def __init__(self, function: Any, purpose: str) -> None:
         super().__init__(function)
         self._purpose = purpose
-        self._cache_file = caching.IndexDataCacheFile(self.cache_path, self._impl.filename_base, _checksum())
+        self._cache_file = _VerifiedFiles(self.cache_path, self._impl.filename_base, _checksum())
 
     def is_empty(self) -> bool:
         with suppress(Exception):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Literal
 
 from vra_lib import DEFAULT_SEED
-from vra_lib.arguments import check_choice, check_seed, given, job_count, split_names
+from vra_lib.arguments import check_choice, check_seed, given, job_count, none_means_absent, split_names
 from vra_lib.data.files import Source, column_key, write_csv
 from vra_lib.data.tabulation.area_table import read_area_table, read_stage_table
 from vra_lib.errors import InputError
@@ -18,6 +18,7 @@ from vra_lib.output import claimed, staged, write_json
 from vra_lib.parameters import load_parameters
 
 
+@none_means_absent
 def fit(
     table: Source,
     *,

@@ -1,6 +1,8 @@
 """Write results so that a failure leaves what was there before, and nobody's other files are touched."""
 
+import errno
 import json
+import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -13,6 +15,7 @@ from filelock import FileLock, Timeout
 from vra_lib.errors import InputError
 
 _LOCK, _SCRATCH, _READY, _OBSOLETE = ".vra-lock", ".vra-writing-", ".vra-ready-", ".obsolete.json"
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
 
 @contextmanager
@@ -27,12 +30,12 @@ def claimed(folder: Path, marker: str = "", names: Iterable[str] = ()) -> Iterat
         stack.enter_context(_made(folder))
         # The system frees this lock when its process dies, so a killed run cannot leave the folder barred.
         lock = FileLock(folder / _LOCK)
-        with _writing(folder), suppress(Timeout):
+        with writing(folder), suppress(Timeout):
             lock.acquire(blocking=False)
         if not lock.is_locked:
             raise InputError(f"Another command is writing to {folder}. Wait for it, or choose another folder.")
         stack.callback(_release, lock)
-        with _writing(folder):
+        with writing(folder):
             finish_moves(folder)
         for scratch in [*folder.glob(f"{_SCRATCH}*"), *folder.glob(f"reports/{_SCRATCH}*")]:
             shutil.rmtree(scratch, ignore_errors=True)
@@ -50,7 +53,7 @@ def staged(folder: Path, obsolete: Iterable[str] = ()) -> Iterator[Path]:
 
     One rename commits the whole change. If the process dies after it, :func:`finish_moves` completes the moves.
     """
-    with _made(folder), _writing(folder):
+    with _made(folder), writing(folder):
         scratch = Path(tempfile.mkdtemp(prefix=_SCRATCH, dir=folder))
         try:
             yield scratch
@@ -58,6 +61,18 @@ def staged(folder: Path, obsolete: Iterable[str] = ()) -> Iterator[Path]:
             _move(scratch.rename(folder / scratch.name.replace(_SCRATCH, _READY)))
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def writing(folder: Path) -> Iterator[None]:
+    """Reword the ways in which writing to ``folder`` can fail."""
+    try:
+        yield
+    except OSError as error:
+        # Arrow's own account of an error is long, and its number says all that matters.
+        cause = os.strerror(error.errno) if error.errno else error
+        advice = " Free some space, and give the same command again." if error.errno in _NO_ROOM else ""
+        raise InputError(f"Cannot write to {error.filename2 or folder}: {cause}.{advice}") from None
 
 
 def finish_moves(folder: Path) -> None:
@@ -111,18 +126,10 @@ def _made(folder: Path) -> Iterator[None]:
     """Make a folder and its parents, and afterwards remove those of them that are still empty."""
     created = [parent for parent in (folder, *folder.parents) if not parent.exists()]
     try:
-        with _writing(folder):
+        with writing(folder):
             folder.mkdir(parents=True, exist_ok=True)
         yield
     finally:
         for parent in created:
             with suppress(OSError):
                 parent.rmdir()
-
-
-@contextmanager
-def _writing(folder: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"Cannot write to {error.filename2 or folder}: {error.strerror or error}.") from None

@@ -1,6 +1,7 @@
-"""Progress of long steps: a bar on a terminal, and elsewhere an occasional line in a log."""
+"""What a terminal is shown: text that cannot steer it, and the progress of long steps as a bar or a log."""
 
 import logging
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sized
 from contextlib import contextmanager
@@ -10,11 +11,19 @@ from typing import TypeVar
 T = TypeVar("T")
 LOG = logging.getLogger(__name__)
 _SECONDS_BETWEEN_LINES = 15
+#: Control characters, which can move the cursor or rewrite the screen, and the marks that reorder or break a line.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
+
+
+def printable(line: str) -> str:
+    """Return one line of text with each control character spelt out, as in ``\\x1b``."""
+    return _CONTROLS.sub(lambda control: control[0].encode("unicode_escape").decode(), line)
 
 
 def track(items: Iterable[T], description: str, total: int | None = None, *, as_percent: bool = False) -> Iterator[T]:
     """Yield ``items`` under a bar on standard error. Without a length, the bar only shows activity."""
     total = len(items) if isinstance(items, Sized) else total
+    description = printable(description)
     if not sys.stderr.isatty():
         yield from _logged(items, description, total, as_percent)
         return

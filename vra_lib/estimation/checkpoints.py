@@ -13,12 +13,14 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from vra_lib import DISTRIBUTION
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.estimation.records import Estimates
 from vra_lib.estimation.surroundings import Surroundings
+from vra_lib.output import writing
 from vra_lib.resources import bundled
 
-PACKAGES = ("vra-section-203", "numpy", "scipy", "pandas", "numba", "pyarrow", "pymc", "nutpie", "arviz", "arviz-stats")
+PACKAGES = (DISTRIBUTION, "numpy", "scipy", "pandas", "numba", "pyarrow", "pymc", "nutpie", "arviz", "arviz-stats")
 _FRAMES = [frame.name for frame in fields(Estimates)]
 
 
@@ -52,11 +54,15 @@ class Checkpoints:
     def save(self, key: str, estimates: Estimates) -> None:
         """Store a result, whole or not at all."""
         scratch = self.folder / "writing"
-        scratch.mkdir(parents=True, exist_ok=True)
-        for name in _FRAMES:
-            getattr(estimates, name).to_parquet(scratch / f"{name}.parquet")
-        shutil.rmtree(self.folder / key, ignore_errors=True)
-        scratch.rename(self.folder / key)
+        with writing(self.folder.parent):
+            scratch.mkdir(parents=True, exist_ok=True)
+            try:
+                for name in _FRAMES:
+                    getattr(estimates, name).to_parquet(scratch / f"{name}.parquet")
+                shutil.rmtree(self.folder / key, ignore_errors=True)
+                scratch.rename(self.folder / key)
+            finally:
+                shutil.rmtree(scratch, ignore_errors=True)
 
 
 def _hashable(frame: pd.DataFrame) -> object:

@@ -15,6 +15,7 @@ import pandas as pd
 from IPython.display import display
 from markupsafe import Markup, escape
 
+from vra_lib import DISTRIBUTION
 from vra_lib.data.files import write_csv
 from vra_lib.data.geography import all_states, covers_nation
 from vra_lib.data.records.period import PART_OF_FIVE_YEARS
@@ -205,7 +206,7 @@ def stop_unless(converged: bool, advice: str) -> None:
 def versions(*packages: str) -> None:
     """Show the versions that executed the notebook."""
     refuse_run_parameters()  # a notebook that simulates its own data may have shown no banner
-    names = ("vra-section-203", "numpy", "scipy", "pandas", "numba", "matplotlib", "seaborn", *packages)
+    names = (DISTRIBUTION, "numpy", "scipy", "pandas", "numba", "matplotlib", "seaborn", *packages)
     listed = ", ".join(f"{name} {version(name)}" for name in dict.fromkeys(names))
     say("Executed with Python {python}, {listed}.", python=platform.python_version(), listed=listed)
 

@@ -2,11 +2,13 @@
 
 import re
 from functools import cache
+from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from vra_lib import DISTRIBUTION
 from vra_lib.reporting.display import plural, preface, standing
 from vra_lib.reporting.markup import highlighted, markdown
 from vra_lib.run_folder import Run
@@ -17,7 +19,8 @@ if TYPE_CHECKING:  # it takes a second to import
 
 def render(template: str, run: Run, **content: Any) -> str:
     """Fill in one of the templates."""
-    return _templates().get_template(template).render(run=run, standing=standing(run), preface=preface(run), **content)
+    frame = {"standing": standing(run), "preface": preface(run), "footer": _footer(run)}
+    return _templates().get_template(template).render(run=run, **frame, **content)
 
 
 def notebook_page(notebook: "NotebookNode", run: Run, name: str, subject: str) -> str:
@@ -26,6 +29,13 @@ def notebook_page(notebook: "NotebookNode", run: Run, name: str, subject: str) -
     cells = [{**notebook.cells[0], "source": introduction}, *notebook.cells[1:]]
     title = heading.lstrip("# ")
     return render("notebook.html", run, cells=cells, title=title, subject=subject, name=name, root="../")
+
+
+def _footer(run: Run) -> str:
+    estimated_by, installed = run.info["versions"][DISTRIBUTION], version(DISTRIBUTION)
+    if estimated_by == installed:
+        return f"Made with {DISTRIBUTION} {installed}."
+    return f"The estimates were made with {DISTRIBUTION} {estimated_by}, and this page with {installed}."
 
 
 @cache

@@ -10,6 +10,7 @@ from vra_lib.data.geography import GEO_LABELS
 from vra_lib.data.groups import all_groups
 from vra_lib.errors import listed
 from vra_lib.localities.counties import FROM_TABLES
+from vra_lib.progress import printable
 from vra_lib.reporting.display import data_source, standing
 from vra_lib.reporting.pages import render
 from vra_lib.reporting.place_names import find_places
@@ -30,7 +31,8 @@ def answer(run: Run, name: str) -> str:
     found, exact = find_places(areas, name)
     if len(found) > 1:
         lines = [f"  {area.geo_name} ({GEO_LABELS[area.geo_type]} {area.geo_id})" for area in found.itertuples()]
-        return "\n".join([f"{len(found)} places fit '{name}'. Ask again with the state, or with the code:", *lines])
+        lines.insert(0, f"{len(found)} places fit '{name}'. Ask again with the state, or with the code:")
+        return "\n".join(map(printable, lines))
     ((key, sheet),) = sheets(run, decisions(run), found).items()
     lines = [] if exact else [f"No place is spelt '{name}'. The nearest:", ""]
     lines += [f"{sheet['name']} ({sheet['kind']})", sheet["answer"], ""]
@@ -41,7 +43,9 @@ def answer(run: Run, name: str) -> str:
         lines += [f"  {group['source']}", ""]
     lines += [*sheet["notes"], *limits(run), standing(run)]
     lines = [f"Warning: {warning}" for warning in run.info["warnings"]] + lines
-    wrapped = [textwrap.fill(line, _WIDTH, subsequent_indent="    " * line.startswith(" ")) for line in lines]
+    wrapped = [
+        textwrap.fill(printable(line), _WIDTH, subsequent_indent="    " * line.startswith(" ")) for line in lines
+    ]
     page = run.folder / PAGE
     return "\n".join(wrapped + [f"A sheet to print: {page.as_uri()}#{key}"] * page.exists())
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from joblib import Parallel, delayed
 
-from vra_lib.output import read_json, staged, store_sorted
+from vra_lib.output import read_json, staged, store_sorted, writing
 from vra_lib.progress import LOG, track
 from vra_lib.reporting.catalogue import GROUP_REPORT, Report
 from vra_lib.reporting.front_page import front_page
@@ -108,7 +108,8 @@ def _make(report: Report, run: Run, kernels: "Kernels") -> dict[str, Any]:
     if report.settings:
         entry["settings"] = dict(report.settings)
     parameters = {"run_dir": "..", "lmg": report.lmg, **report.settings}
-    (run.folder / "reports").mkdir(exist_ok=True)
+    with writing(run.folder):
+        (run.folder / "reports").mkdir(exist_ok=True)
     try:
         notebook = kernels.execute(report.source, parameters)
     except ReportError as error:

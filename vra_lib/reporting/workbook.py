@@ -1,6 +1,7 @@
 """``results.xlsx``. Every text is written as text, so that codes keep their zeros and no name becomes a formula."""
 
 from collections.abc import Mapping
+from io import BytesIO
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -40,13 +41,16 @@ def write_workbook(run: Run, rows: pd.DataFrame, path: Path) -> None:
     about = [f"Warning: {warning}" for warning in run.info["warnings"]]
     about += [standing(run), preface(run), f"The method is the {run.info['method']} one.", *run.info["notices"]]
     title = "Section 203 estimates" + ": read the warnings first" * bool(run.info["warnings"])
-    with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
+    # XlsxWriter hides a failed write in an error of its own, so the file is put together in memory.
+    content = BytesIO()
+    with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
         _sheet(book, "About", pd.DataFrame({"text": about}), {"text": (title, "@", 120)}, wrap=True)
         _sheet(book, "Covered", rows[rows["covered"] == 1], columns)
         _sheet(book, "Estimates", rows, columns)
         if run.is_allocated:
             pumas = _pumas(run)
             _sheet(book, "PUMAs", pumas, {name: spec for name, spec in _COLUMNS.items() if name in pumas})
+    path.write_bytes(content.getvalue())
 
 
 def _pumas(run: Run) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from vra_lib import DEFAULT_SEED
+from vra_lib.arguments import none_means_absent
 from vra_lib.arrays import Floats
 from vra_lib.errors import InputError
 from vra_lib.models import dm, mln_d, mln_f
@@ -48,6 +49,7 @@ class FittedModel:
     diagnostics: dict[str, Any] = field(default_factory=dict)
 
 
+@none_means_absent
 def fit_model(
     counts: Table, covariates: Covariates = None, *, model: str = "mln-d", seed: int = DEFAULT_SEED
 ) -> FittedModel:

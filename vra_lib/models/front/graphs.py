@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
+from vra_lib.arguments import none_means_absent
 from vra_lib.errors import InputError
 from vra_lib.models.bayes.priors import Priors, SdPrior
 from vra_lib.models.design import standardize
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+@none_means_absent
 def build_pymc_model(
     counts: Table, covariates: Covariates = None, *, prior: SdPrior = "half-cauchy", centring: Table | None = None
 ) -> "pm.Model":
@@ -76,6 +78,7 @@ def build_pymc_model(
     return build_model(areas.counts, areas.designs, Priors(prior), weights)
 
 
+@none_means_absent
 def build_temporal_model(
     periods: Sequence[Table], covariates: Table | None = None, *, prior: SdPrior = "half-cauchy"
 ) -> "pm.Model":

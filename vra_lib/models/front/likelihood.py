@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_expit
 
+from vra_lib.arguments import none_means_absent
 from vra_lib.arrays import Floats
 from vra_lib.errors import InputError, listed
 from vra_lib.models.beta_binomial import beta_binomial
@@ -20,6 +21,7 @@ Key = tuple[str, str]
 _BETA = {"dm": Variant(), **VARIANTS}
 
 
+@none_means_absent
 def log_likelihood(
     counts: Table,
     covariates: Covariates = None,
