@@ -5,6 +5,7 @@ import re
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -46,11 +47,11 @@ def test_control_characters_in_names_are_spelt_out(vra, tmp_path):
     names = pd.DataFrame({"geo_type": "puma", "geo_id": ["3500100", "3500200"], "geo_name": [HOSTILE, f"{HOSTILE}\nX"]})
     run = vra_lib.run(pums_frame(), names, lmg="navajo")
     areas = random_table(1, most_areas=40)[0]
-    areas.assign(kind=[HOSTILE, "Other"] * (len(areas) // 2) + ["Other"] * (len(areas) % 2)).to_csv(tmp_path / "a.csv")
+    areas.assign(kind=np.resize([HOSTILE, "Other"], len(areas))).to_parquet(tmp_path / "a.parquet")
     for arguments in [
         ("place", run.folder, "3500100"),
         ("place", run.folder, HOSTILE),
-        ("fit", tmp_path / "a.csv", "--lep", "kind", "--out", tmp_path / "fit"),
+        ("fit", tmp_path / "a.parquet", "--lep", "kind", "--out", tmp_path / "fit"),
         ("run", tmp_path / f"{HOSTILE}\nWarning: forged.csv", "--out", tmp_path / "none"),
     ]:
         shown = "".join(vra(*arguments)[1:])

@@ -15,7 +15,16 @@ def suggest(name: str, valid: Iterable[str]) -> str:
     return f" Did you mean '{by_lower_case[nearest[0]]}'?" if nearest else ""
 
 
+def shortened(text: str, most: int = 250) -> str:
+    """Return a user's text, without its middle if it is too long for a message."""
+    if len(text) <= most:
+        return text
+    return f"{text[: most // 2]} ... {text[-(most // 2) :]}"
+
+
 def listed(names: Iterable[str], most: int = 5, separator: str = ", ") -> str:
     """Return the first few of ``names``, and how many more there are."""
     names = list(names)
-    return separator.join(names[:most]) + (f" and {len(names) - most:,} more" if len(names) > most else "")
+    return separator.join(map(shortened, names[:most])) + (
+        f" and {len(names) - most:,} more" if len(names) > most else ""
+    )

@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from vra_lib.data.files import Source, open_tables
-from vra_lib.data.files.table import reading
+from vra_lib.data.files.table import NotATableError, reading
 from vra_lib.data.geography import places
 from vra_lib.data.geography.tracts import TRACT_COLUMNS, is_tract_file
 from vra_lib.data.records import ipums, person_table, pums
@@ -79,7 +79,11 @@ def _holds_outlines(path: Path) -> bool:
 
 def _kind(path: Path, found: Found) -> list[Source] | None:
     known = known_columns().union(TRACT_COLUMNS, ["afact"], *_PEOPLE, *_BESIDE_PEOPLE)
-    for table in open_tables(path, known):
+    try:
+        tables = open_tables(path, known)
+    except NotATableError:
+        return None
+    for table in tables:
         keys = set(table.keys)
         if is_published(table):
             return found.tables

@@ -96,7 +96,7 @@ def read_json(path: Path) -> dict[str, Any]:
     """Read a record, or return an empty one if there is none."""
     try:
         content = json.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError):
+    except (OSError, ValueError, RecursionError):
         return {}
     return content if isinstance(content, dict) else {}
 

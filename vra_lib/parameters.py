@@ -5,16 +5,14 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, get_args
 
-import yaml
 from pydantic import ValidationError
 
 from vra_lib.coverage.statute import Thresholds
 from vra_lib.data.files import column_key
-from vra_lib.data.files.delimited import decode
-from vra_lib.errors import InputError, suggest
+from vra_lib.data.files.yaml_text import read_yaml
+from vra_lib.errors import InputError, shortened, suggest
 from vra_lib.estimation.rules import ModelRules, Settings
 from vra_lib.models.results import STAGES
-from vra_lib.notices import Doubt
 from vra_lib.resources import bundled_yaml
 
 ParameterSource = str | PathLike[str] | Mapping[str, Any] | None
@@ -82,41 +80,6 @@ def _with_indicators(part: Any, supplied: Sequence[str], key: object = None) -> 
     return [term for terms in found for term in terms]
 
 
-def read_yaml(path: Path, notices: set[str] | None = None) -> Mapping[str, Any]:
-    """Read a file of names with values, in any encoding that a table may have, or refuse it."""
-    notices = set() if notices is None else notices
-    try:
-        text = decode(path.read_bytes(), str(path), notices)
-        content = yaml.safe_load(text)
-        for key in _overridden(yaml.compose(text, yaml.SafeLoader), set()):
-            place = f"{path}, line {key.start_mark.line + 1}"
-            notices.add(Doubt(f"{place}: {key.value} is given again further down, so this one was not used."))
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: not valid YAML ({error.problem}).") from None
-    except yaml.YAMLError:
-        raise InputError(f"{path} is not a YAML text file.") from None
-    if not isinstance(content, Mapping):
-        raise InputError(f"{path} holds no parameters. It should have lines like 'name: value'.")
-    return content
-
-
-def _overridden(node: yaml.Node | None, visited: set[yaml.Node]) -> Iterator[yaml.Node]:
-    """Yield each key that YAML drops, without a word, for a later one of the same name."""
-    if not isinstance(node, yaml.CollectionNode) or node in visited:
-        return
-    visited.add(node)
-    children = node.value
-    if isinstance(node, yaml.MappingNode):
-        last = {str(key.value): key for key, _ in node.value}
-        yield from (key for key, _ in node.value if last[str(key.value)] is not key)
-        children = [value for _, value in node.value]
-    for child in children:
-        yield from _overridden(child, visited)
-
-
 def _overlay(defaults: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     merged = dict(defaults)
     for key, value in changes.items():
@@ -144,7 +107,7 @@ def _describe(error: ValidationError) -> str:
     if problem["type"] == "missing":
         return f"{place}: this is required."
     expected = {"tuple_type": "Input should be a list", "model_type": "Input should be names with values"}
-    return f"{place}: {expected.get(problem['type'], problem['msg']).lower()}, not {problem['input']!r}."
+    return f"{place}: {expected.get(problem['type'], problem['msg']).lower()}, not {shortened(repr(problem['input']))}."
 
 
 def _hint(location: tuple[int | str, ...]) -> str:

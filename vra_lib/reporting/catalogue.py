@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from vra_lib.data.block_tables import MAX_OFFICE_BLOCKS, read_cases, read_coverage_blocks
+from vra_lib.data.files.yaml_text import read_yaml
 from vra_lib.data.groups import all_groups
 from vra_lib.data.survey import DEMO_INPUT
 from vra_lib.errors import InputError, suggest
-from vra_lib.parameters import read_yaml
 from vra_lib.resources import bundled
 from vra_lib.run_folder import Run
 from vra_lib.studies.periods import in_order

@@ -20,7 +20,7 @@ import pyarrow.parquet as pq
 from isal import igzip, isal_zlib
 
 from vra_lib.data.files import delimited, documents, statistical
-from vra_lib.data.files.table import Chunks, Levels, Table, Wanted, column_key, reading
+from vra_lib.data.files.table import Chunks, Levels, NotATableError, Table, Wanted, column_key, reading
 from vra_lib.errors import InputError, listed
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
@@ -30,8 +30,12 @@ _PARQUET, _ZIP, _OLD_EXCEL = b"PAR1", (b"PK\x03\x04", b"PK\x05\x06"), b"\xd0\xcf
 _TABLE_SUFFIXES = {".csv", ".tsv", ".json", ".parquet", ".sas7bdat", ".xpt", ".dta", ".xlsx", ".xls", ".ods"}
 #: Files with these suffixes are as often notes as tables.
 _TEXT_SUFFIXES = {".txt", ".dat"}
-#: What the Census Bureau packs beside a table: a PDF, or data.census.gov's metadata, notes and title.
-_DOCUMENTATION = re.compile(r"(?i).*(\.pdf|[-_]metadata(_[\dT-]+)?\.csv|(table[-_](notes|title)|readme).*\.txt)")
+#: What the Census Bureau packs beside a table: a PDF, or data.census.gov's metadata, notes and title. Census
+#: Reporter packs a metadata.json.
+_DOCUMENTATION = re.compile(
+    r"(?i).*(\.pdf|[-_]metadata(_[\dT-]+)?\.csv|\bmetadata\.json|(table[-_](notes|title)|readme).*\.txt)"
+)
+_MOST_TABLES_IN_ARCHIVE = 1_000
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 
 
@@ -146,8 +150,16 @@ def _zip_tables(path: Path, entries: list[zipfile.ZipInfo], known: Collection[st
     names = _ending_in(files, _TABLE_SUFFIXES) or _ending_in(files, _TEXT_SUFFIXES)
     if not names:
         raise InputError(f"{path} holds no CSV file, nor any other table.")
-    found = {name: _packed_tables(f"{path} ({name})", partial(_open_member, path, name), known) for name in names}
-    useful = [name for name in names if any(set(table.keys) & set(known) for table in found[name])] or names
+    if len(names) > _MOST_TABLES_IN_ARCHIVE:
+        raise InputError(f"{path} holds {len(names):,} tables, and the limit is {_MOST_TABLES_IN_ARCHIVE:,}.")
+    found = {}
+    for name in names:
+        try:
+            found[name] = _packed_tables(f"{path} ({name})", partial(_open_member, path, name), known)
+        except NotATableError:
+            if name == names[-1] and not found:
+                raise
+    useful = [name for name in found if any(set(table.keys) & set(known) for table in found[name])] or list(found)
     tables = [table for name in useful for table in found[name]]
     if others := [name for name in files if name not in useful]:
         tables[0].notices.add(f"{path}: these files are not known tables, and were not read: {listed(others)}.")

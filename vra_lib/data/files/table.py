@@ -29,6 +29,8 @@ Wanted: TypeAlias = Mapping[int, Form]
 Levels: TypeAlias = Mapping[object, object]
 #: The most rows of a table that is held in memory. Person records are streamed, and have no limit.
 MAX_ROWS = 1_000_000
+#: The most columns of any table, which is as many as a spreadsheet has.
+MAX_COLUMNS = 16_384
 _LAST_SPREADSHEET_ROW = 1_048_576
 
 
@@ -59,6 +61,9 @@ class Table:
     notices: set[str] = field(default_factory=set)
     read_levels: Callable[[int], Levels] = lambda position: {}
     aliases: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_columns(self.name, len(self.headings))
 
     @property
     def keys(self) -> list[str]:
@@ -107,7 +112,9 @@ class Table:
         forms |= dict.fromkeys(numeric, "numeric")
         forms |= dict.fromkeys(repeated, "repeated")
         wanted = {position: forms[key] for position, key in enumerate(own) if key in forms}
-        headings = {key: self.headings[own.index(key)] for key in dict.fromkeys(own)}
+        headings: dict[str, str] = {}
+        for key, heading in zip(own, self.headings, strict=True):
+            headings.setdefault(key, heading)
         with reading(self.name):
             for arrays, rows in ahead(self.read_chunks(wanted)):
                 cells: dict[str, pa.Array] = {}
@@ -128,8 +135,8 @@ class Table:
         parts, count = [], 0
         for part in self.batches(self.keys if columns is None else columns):
             parts.append(part)
-            if (count := count + len(part)) > MAX_ROWS:
-                raise InputError(f"{self.name} has more rows than the limit of {MAX_ROWS:,} for a table of its kind.")
+            count += len(part)
+            check_rows(self.name, count)
         cells = {key: pa.concat_arrays([part.cells[key] for part in parts]) for key in parts[0].cells}
         return replace(parts[0], cells=cells, rows=np.concatenate([part.rows for part in parts]))
 
@@ -145,6 +152,22 @@ class Table:
         if pc.any(pc.not_equal(_unpadded(first), _unpadded(second))).as_py():
             raise InputError(f"{self.name} has the columns {heading} and {other}, and they differ. Keep the right one.")
         return pc.coalesce(first, second)
+
+
+class NotATableError(InputError):
+    """A file is sound, and holds something other than a table. Among other files it can be passed over."""
+
+
+def check_rows(name: str, count: int) -> None:
+    """Refuse a table that is too long to hold in memory."""
+    if count > MAX_ROWS:
+        raise InputError(f"{name} has more rows than the limit of {MAX_ROWS:,} for a table of its kind.")
+
+
+def check_columns(name: str, count: int, what: str = "columns") -> None:
+    """Refuse a table that is wider than any real one."""
+    if count > MAX_COLUMNS:
+        raise InputError(f"{name} has {count:,} {what}, and the limit is {MAX_COLUMNS:,}.")
 
 
 @contextmanager

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vra_lib.data.files import delimited
+from vra_lib.data.files import delimited, documents
 from vra_lib.data.files.table import damaged, reading
-from vra_lib.errors import InputError
+from vra_lib.errors import InputError, shortened
 
 #: Counties that got a new code, and kept their shape, after the packaged outlines were drawn.
 _RECODED = {"46113": "46102", "02270": "02158"}
@@ -26,8 +26,12 @@ def read_boundaries(path: Path) -> pd.DataFrame:
     with reading(str(path)):
         try:
             rings = [ring for feature in _features(path) for ring in _rings(feature)]
-        except (ValueError, KeyError, TypeError, IndexError, AttributeError, struct.error) as error:
-            raise InputError(f"{path} is not a GeoJSON feature collection or a shapefile ({error}).") from None
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError, RecursionError, struct.error) as error:
+            raise InputError(
+                f"{path} is not a GeoJSON feature collection or a shapefile ({shortened(str(error))})."
+            ) from None
     if not rings:
         raise InputError(f"{path} has no polygon with a FIPS code in GEOID, GEO_ID, FIPS or id.")
     return pd.DataFrame(rings, columns=_COLUMNS)
@@ -50,6 +54,7 @@ def packaged_counties(states: Collection[str]) -> pd.DataFrame:
 
 def _features(path: Path) -> list[Mapping[str, Any]]:
     if path.suffix.lower() != ".shp" and not zipfile.is_zipfile(path):
+        documents.check_size(str(path), path.stat().st_size, "Use a coarser file.")
         return json.loads(delimited.decode(path.read_bytes(), str(path), set()))["features"]
     import shapefile
 

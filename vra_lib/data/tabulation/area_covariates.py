@@ -14,7 +14,7 @@ from vra_lib.data.geography import GEO_TYPES, GEOGRAPHIES, ID_DIGITS, TRIBAL_ARE
 from vra_lib.data.groups import all_groups, find_group
 from vra_lib.data.records.persons import COUNTS
 from vra_lib.data.tabulation import SAMPLE_SIZES, WEIGHT_SQUARES, Tabulation
-from vra_lib.data.tabulation.columns import NINES, categories, indicators, read_numbers
+from vra_lib.data.tabulation.columns import NINES, categories, check_term_count, indicators, read_numbers
 from vra_lib.data.tabulation.covariates import COVARIATES
 from vra_lib.data.tabulation.size_covariates import SIZE_CLASSES
 from vra_lib.errors import InputError, listed
@@ -72,10 +72,12 @@ def read_area_covariates(source: Source) -> AreaCovariates:
     groups = batch.text("lmg", _parse_group) if "lmg" in batch else [""] * len(batch)
     _check_once(batch, areas, groups)
     columns = [key for key in batch.cells if key not in (*_KEYS, *_LABELS)]
+    check_term_count(len(columns), table.name, "columns of covariates")
     terms = {key: _terms(table, batch, key) for key in columns}
     if words := [key for key in columns if not terms[key]]:
         table.notices.add(f"{table.name}: these columns hold names or remarks, and are not used: {listed(words)}.")
     values = pd.DataFrame({term: values for own in terms.values() for term, values in own.items()})
+    check_term_count(values.shape[1], table.name, "covariates and indicators of categories")
     if values.empty:
         raise InputError(f"{table.name} has no covariate. It needs a column of numbers beside geo_id.")
     return AreaCovariates(source, batch, areas, groups, values, sorted(table.notices))

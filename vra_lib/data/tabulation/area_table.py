@@ -10,7 +10,7 @@ import pandas as pd
 from vra_lib.arrays import Floats
 from vra_lib.data.files import Batch, Source, Table, column_key, open_table
 from vra_lib.data.records.replicates import REPLICATES
-from vra_lib.data.tabulation.columns import categories, indicators, read_numbers
+from vra_lib.data.tabulation.columns import categories, check_term_count, indicators, read_numbers
 from vra_lib.errors import InputError, listed, suggest
 from vra_lib.notices import Doubt
 
@@ -43,8 +43,8 @@ def read_area_table(source: Source, covariates: Sequence[str], categorical: Coll
     table.require(_REQUIRED, what)
     _check_names(table, covariates, categorical)
     batch, totals = _read_totals(table, _TOTALS, ["area", "n", *covariates])
-    areas = _areas(batch)
     sample_size = batch.between("n", 0, 1e9)
+    areas = _areas(batch, "n", sample_size)
     _check_nested(batch, _TOTALS, totals[:, 0])
     sampled = sample_size > 0
     batch.check(sampled & (totals[0, 0] == 0), "vot", "cannot be the weighted total of a sample; n is above 0")
@@ -53,8 +53,8 @@ def read_area_table(source: Source, covariates: Sequence[str], categorical: Coll
     batch.check_not_total("area")
     _doubt_sample_size(batch, sample_size, totals[0, 0])
     _doubt_shares(batch, sample_size[sampled], totals[:, 0, sampled])
-    values = {name: _covariate(table, batch, name, categorical) for name in covariates}
-    return AreaTable(areas, sample_size, totals, values, sorted(table.notices))
+    values = _covariates(table, batch, covariates, categorical)
+    return _by_area(AreaTable(areas, sample_size, totals, values, sorted(table.notices)), batch)
 
 
 def read_stage_table(
@@ -68,7 +68,7 @@ def read_stage_table(
     _check_names(table, covariates, categorical, [trials, successes])
     named = "area" in table.keys and "area" not in (*counts, *map(column_key, covariates))
     batch, totals = _read_totals(table, counts, [*["area"] * named, *covariates])
-    areas = _areas(batch) if named else [str(number) for number in range(1, len(batch) + 1)]
+    areas = _areas(batch, counts[0], totals[0, 0]) if named else [str(row) for row in range(1, len(batch) + 1)]
     _check_nested(batch, counts, totals[:, 0])
     if not totals[0, 0].any():
         raise InputError(f"{batch.source}, column {batch.headings[counts[0]]}: no row has a trial.")
@@ -79,8 +79,23 @@ def read_stage_table(
             f"{batch.source}, column {batch.headings[counts[1]]}: these are proportions, where counts are needed. "
             f"Multiply them by {batch.headings[counts[0]]}."
         )
-    values = {name: _covariate(table, batch, name, categorical) for name in covariates}
-    return AreaTable(areas, totals[0, 0], totals, values, sorted(table.notices))
+    if _are_percentages(totals[1, 0], totals[0, 0]):
+        table.notices.add(
+            Doubt(
+                f"{batch.source}, column {batch.headings[counts[1]]}: the values never pass 100, and look like "
+                "percentages. They were used as counts, which would make every rate wrong. If they are percentages, "
+                f"multiply them by {batch.headings[counts[0]]} / 100."
+            )
+        )
+    if not named and _are_people(totals[0, 0]):
+        table.notices.add(
+            Doubt(
+                f"{batch.source} has one trial in each row, and no column named area. Each row was taken for an area, "
+                "and one trial cannot show how areas vary. If the rows are people, name their areas' column 'area'."
+            )
+        )
+    values = _covariates(table, batch, covariates, categorical)
+    return _by_area(AreaTable(areas, totals[0, 0], totals, values, sorted(table.notices)), batch)
 
 
 def _check_names(
@@ -131,11 +146,39 @@ def _replicate_keys(table: Table, names: Sequence[str]) -> list[list[str]]:
     return [[] for _ in names]
 
 
-def _areas(batch: Batch) -> list[str]:
+def _areas(batch: Batch, size_column: str, sample_size: Floats) -> list[str]:
+    """Return each row's area. An area may have several rows only if they are people."""
     areas = batch.text("area")
     batch.check(np.array(areas) == "", "area", "stands where the area's name or code is required")
-    batch.check(pd.Index(areas).duplicated(), "area", "is in an earlier row too")
+    if not _are_people(sample_size):
+        remedy = f"Add up each area's rows, or give a row for each person, with {batch.headings[size_column]} 1."
+        batch.check(pd.Index(areas).duplicated(), "area", f"is in an earlier row too. {remedy}")
     return areas
+
+
+def _are_people(sample_size: Floats) -> bool:
+    return bool(np.isin(sample_size, (0, 1)).all())
+
+
+def _by_area(rows: AreaTable, batch: Batch) -> AreaTable:
+    """Add up a table with a row for each person. The models take only covariates that are the same across an area."""
+    area_of, areas = pd.factorize(np.array(rows.areas, object))
+    if len(areas) == len(rows.areas):
+        return rows
+    first_row = np.unique(area_of, return_index=True)[1]
+    for name, terms in rows.covariates.items():
+        varies = np.any([values != values[first_row][area_of] for values in terms.values()], axis=0)
+        cause = "differs from an earlier row of the same area. A covariate describes an area: give the area's mean"
+        batch.check(varies, column_key(name), cause)
+    totals = np.zeros((*rows.totals.shape[:2], len(areas)))
+    np.add.at(totals, (..., area_of), rows.totals)
+    covariates = {
+        name: {term: values[first_row] for term, values in terms.items()} for name, terms in rows.covariates.items()
+    }
+    notice = (
+        f"{batch.source} has a row for each person. Its {len(batch):,} rows were added up to {len(areas):,} area(s)."
+    )
+    return AreaTable(list(areas), np.bincount(area_of, rows.sample_size), totals, covariates, [*rows.notices, notice])
 
 
 def _check_nested(batch: Batch, names: Sequence[str], totals: Floats) -> None:
@@ -143,7 +186,10 @@ def _check_nested(batch: Batch, names: Sequence[str], totals: Floats) -> None:
         batch.check_not_sentinel(total, name)
         batch.check(total < 0, name, "is negative")
     for (outer_name, outer), (name, inner) in pairwise(zip(names, totals, strict=True)):
-        batch.check(inner > outer * (1 + 1e-9), name, f"exceeds {outer_name}; counts must nest as {' >= '.join(names)}")
+        cause = f"exceeds {outer_name}; counts must nest as {' >= '.join(names)}"
+        if _are_percentages(inner, outer):
+            cause += ". Are these percentages?"
+        batch.check(inner > outer * (1 + 1e-9), name, cause)
 
 
 def _doubt_sample_size(batch: Batch, sample_size: Floats, adults: Floats) -> None:
@@ -161,9 +207,7 @@ def _doubt_sample_size(batch: Batch, sample_size: Floats, adults: Floats) -> Non
 
 def _doubt_shares(batch: Batch, sample_size: Floats, totals: Floats) -> None:
     for name, (outer, inner) in zip(_TOTALS[1:], pairwise(totals), strict=True):
-        # Beside whole totals in the thousands, fractions that never pass 100 are no totals.
-        percent = inner.max() <= 100 and outer.max() > 1000 and (inner % 1).any() and not (outer % 1).any()
-        if percent or _are_proportions(inner, np.minimum(outer, totals[0] / sample_size)):
+        if _are_percentages(inner, outer) or _are_proportions(inner, np.minimum(outer, totals[0] / sample_size)):
             batch.notices.add(
                 Doubt(
                     f"{batch.source}, column {batch.headings[name]}: the values never pass {inner.max():g}, and look "
@@ -171,6 +215,26 @@ def _doubt_shares(batch: Batch, sample_size: Floats, totals: Floats) -> None:
                     "far too low."
                 )
             )
+
+
+def _are_percentages(values: Floats, whole: Floats) -> bool:
+    """A count grows in step with the ``whole`` that it is part of. A percentage does not, and stays under 100."""
+    if not 1 < values.max() <= 100:
+        return False
+    growth, error = _elasticity(values, whole)
+    # Fractions beside larger whole numbers are suspect already. Other values must show that they do not grow.
+    if (values % 1).any() and not (whole % 1).any() and whole.max() > 100:
+        return whole.max() > 1000 or not growth - 2 * error > 0.5
+    return (values > 0).mean() > 0.8 and growth < 0.25 and growth + 4 * error < 1
+
+
+def _elasticity(values: Floats, whole: Floats) -> tuple[float, float]:
+    """Return the slope of ``values`` on ``whole``, each relative to its mean, and its sandwich standard error."""
+    x, y = whole / whole.mean() - 1, values / values.mean() - 1
+    if len(x) < 10 or not x.any():
+        return 0.0, np.inf
+    slope = (x @ y) / (x @ x)
+    return slope, np.linalg.norm(x * (y - slope * x)) / (x @ x)
 
 
 def _are_proportions(values: Floats, whole: Floats) -> bool:
@@ -189,6 +253,17 @@ def _doubt_replicates(batch: Batch, keys: Sequence[str], totals: Floats) -> None
         )
 
 
+def _covariates(
+    table: Table, batch: Batch, names: Sequence[str], categorical: Collection[str]
+) -> dict[str, dict[str, Floats]]:
+    covariates, count = {}, 0
+    for name in dict.fromkeys(names):
+        covariates[name] = _covariate(table, batch, name, categorical)
+        count += len(covariates[name])
+        check_term_count(count, table.name, "or more covariates and indicators of categories")
+    return covariates
+
+
 def _covariate(table: Table, batch: Batch, name: str, categorical: Collection[str]) -> dict[str, Floats]:
     key = column_key(name)
     found = categories(table, batch, key, declared=key in map(column_key, categorical))
@@ -201,7 +276,6 @@ def _covariate(table: Table, batch: Batch, name: str, categorical: Collection[st
         raise InputError(f"{column}: every row has a category of its own, so none can be estimated.")
     if len(levels) == 1:
         return {name: np.zeros(len(cells))}  # the fit reports it as constant
-    if len({level.casefold() for level in levels}) < len(levels):
-        batch.notices.add(Doubt(f"{column}: some categories differ only in case, and were kept apart."))
+    check_term_count(len(levels), column, "categories")
     batch.notices.add(f"{column} holds {len(levels)} categories. Each is compared with the first, {levels[0]}.")
     return indicators(name, cells, levels)
