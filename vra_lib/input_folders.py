@@ -20,6 +20,7 @@ _PEOPLE = (pums.SIGNATURE, ipums.SIGNATURE, person_table.SIGNATURE)
 _BESIDE_PEOPLE = (places.NAME_COLUMNS, places.OVERLAP_COLUMNS, places.TRUTH_COLUMNS)
 #: What this package's own commands leave beside the data.
 _BOOKKEEPING = ("downloads.json", "simulation.json")
+_UNFINISHED = (".part", ".crdownload")
 #: Documents, programs, and the companions of a shapefile.
 _NO_TABLE = r"(?i)\.(pdf|md|html|docx?|png|jpg|ya?ml|py|r|ipynb|log|shx|dbf|prj|cpg|xml)"
 
@@ -52,7 +53,9 @@ def _add_folder(folder: Path, found: Found) -> None:
     if (folder / "run.json").exists():
         raise InputError(f"{folder} holds a run's results. Name the folder of its inputs.")
     paths = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
-    if partial := [path.name for path in paths if path.suffix in (".part", ".crdownload")]:
+    # What a failed download left does not matter, once the file has been fetched by hand.
+    paths = [path for path in paths if not (path.suffix in _UNFINISHED and path.with_suffix("").exists())]
+    if partial := [path.name for path in paths if path.suffix in _UNFINISHED]:
         raise InputError(f"{folder} holds an unfinished download: {listed(partial)}. Finish it, or remove it.")
     unused = []
     for path in (path for path in paths if path.name not in _BOOKKEEPING):

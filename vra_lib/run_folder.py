@@ -1,6 +1,6 @@
 """A finished run, as it is stored."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from copy import copy
 from dataclasses import dataclass
@@ -9,31 +9,34 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from vra_lib.coverage import comparison, layout
+from vra_lib import stored_tables
 from vra_lib.coverage.statute import Thresholds
-from vra_lib.data.files import read_own_csv, write_csv
+from vra_lib.data.files import write_csv
 from vra_lib.data.geography import JURISDICTIONS
 from vra_lib.data.groups import Group, find_group
 from vra_lib.data.survey import Survey
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.data.tabulation.storage import load_sample_sizes, load_tabulation, save_tabulation
-from vra_lib.errors import InputError
+from vra_lib.errors import InputError, listed
+from vra_lib.estimation.batch import in_order
 from vra_lib.estimation.ladder import is_as_asked
+from vra_lib.estimation.quantities import QUANTITIES
 from vra_lib.localities.allocation import Allocation
+from vra_lib.models.results import STAGES
 from vra_lib.output import finish_moves, read_json, write_json
 
 FORMAT_VERSION = 1
-_MODEL_KEYS = ["geo_type", "lmg", "region", "stage"]
-#: Each CSV table, with its columns of text.
-_TABLES = {
-    "estimates": ["geo_type", "geo_id", "geo_name", "lmg", "model", "note"],
-    "determinations": layout.TEXT_COLUMNS,
-    "models": [*_MODEL_KEYS, "model", "covariates", "rule", "requested", "fallback", "status", "sampler"],
-    "parameters": [*_MODEL_KEYS, "term"],
-}
+#: The CSV tables that every run has.
+_TABLES = ("estimates", "determinations", "models", "parameters")
+#: What ``run.json`` has held in every release.
+_INFO = (
+    *("method", "seed", "thresholds", "parameters", "inputs", "records", "groups", "extras", "versions"),
+    *("fictional", "public", "years", "puma_censuses", "notices"),
+)
 REPORT_LIST, VERDICT_LIST = "reports/reports.json", "reports/verdicts.json"
 COMPARISON, WORKBOOK, UNSAMPLED = "comparison.csv", "results.xlsx", "unsampled.csv"
 UNFINISHED = ".vra-unfinished"
@@ -70,32 +73,45 @@ class Run:
             raise InputError(f"{folder} is not a run folder: it has no readable run.json. Make one with 'vra run'.")
         if self.info["format_version"] > FORMAT_VERSION:
             raise InputError(f"{folder} was written by a later version of this package. Upgrade to open it.")
+        if lost := [key for key in _INFO if key not in self.info]:
+            raise InputError(f"{self.folder / 'run.json'} is damaged: it has lost {listed(lost)}. Make the run again.")
         for key in ("area_covariates", "warnings"):  # the first release did not write these
             self.info.setdefault(key, [])
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """One row for each sampled area and group."""
-        return self._table("estimates")
+        also = ["shared_puma"] if self.is_allocated else []
+        if self.info["method"] == "calibrated" or "converted" in self.info["extras"]:
+            also += ["p_covered", *(f"{name}_{end}" for name in QUANTITIES for end in ("low", "high"))]
+        with self._table("estimates", also) as rows:
+            stored_tables.check_estimates(rows, self._pairs(self.allocation))
+        return in_order(rows)
 
     @property
     def unsampled(self) -> pd.DataFrame | None:
         """For a calibrated run, the areas and groups that have no respondent but may be covered."""
         if not (self.folder / UNSAMPLED).exists():
             return None
-        with self._reading(UNSAMPLED) as path:
-            rows = read_own_csv(path, ["geo_type", "geo_id", "geo_name", "lmg"])
-        return rows[rows["lmg"].isin(self.info["groups"])]
+        with self._table("unsampled") as rows:
+            return rows[rows["lmg"].isin(self.info["groups"])]
 
     @cached_property
     def determinations(self) -> pd.DataFrame:
         """The determinations, in the Census Bureau's layout."""
-        return self._table("determinations")
+        pairs = self._pairs(self.allocation)
+        with self._table("determinations") as rows:
+            stored_tables.check_determinations(rows, pairs[pairs["geo_type"] != "puma"] if self.is_allocated else pairs)
+        return rows
 
     @cached_property
     def models(self) -> pd.DataFrame:
         """What was fitted for each geography, group and stage, and why."""
-        models = self._table("models")
+        with self._table("models") as models:
+            stored_tables.check_fits(models, self._pairs())
+        fit = models.groupby(["geo_type", "lmg", "region"], sort=False).ngroup()
+        # The file may have been sorted, and readers count on the order of a fit's stages.
+        models = models.iloc[np.lexsort([pd.Index(STAGES).get_indexer(models["stage"]), fit])].reset_index(drop=True)
         if "as_asked" not in models:  # the first release did not write it
             fits = zip(models["converged"], models["fallback"], strict=True)
             models["as_asked"] = [int(is_as_asked(converged == 1, steps.split("; "))) for converged, steps in fits]
@@ -104,7 +120,9 @@ class Run:
     @cached_property
     def parameters(self) -> pd.DataFrame:
         """The fitted parameters of those models."""
-        return self._table("parameters")
+        with self._table("parameters") as rows:
+            stored_tables.check_fits(rows, self._pairs())
+        return rows
 
     @cached_property
     def draws(self) -> pd.DataFrame:
@@ -149,9 +167,8 @@ class Run:
         """The latest comparison with a published list, of this run's groups if it is a view of one."""
         if not (self.folder / COMPARISON).exists():
             return None
-        with self._reading(COMPARISON) as path:
-            rows = read_own_csv(path, comparison.TEXT_COLUMNS)
-        return rows[rows["lmg"].isin(self.info["groups"])] if self._whole else rows
+        with self._table("comparison") as rows:
+            return rows[rows["lmg"].isin(self.info["groups"])] if self._whole else rows
 
     @property
     def reports(self) -> dict[str, dict[str, str]]:
@@ -191,8 +208,8 @@ class Run:
         """Look up a group that this run estimated."""
         group = find_group(name)
         if group.key not in self.info["groups"]:
-            listed = ", ".join(self.info["groups"][:8]) + ", ..." * (len(self.info["groups"]) > 8)
-            raise InputError(f"The run in {self.folder.name} has no estimates for {group.key}. It has: {listed}.")
+            present = listed(self.info["groups"], 8)
+            raise InputError(f"The run in {self.folder.name} has no estimates for {group.key}. It has: {present}.")
         return group
 
     def only(self, name: str) -> "Run":
@@ -219,14 +236,26 @@ class Run:
         with self._reading(f"tabulation/{name}.parquet") as path:
             return pd.read_parquet(path) if name in self.info["extras"] else None
 
-    def _table(self, name: str) -> pd.DataFrame:
+    def _pairs(self, allocation: Allocation | None = None) -> pd.DataFrame:
+        return stored_tables.estimated_pairs(self.sample_sizes, allocation, self.info["groups"])
+
+    @contextmanager
+    def _table(self, name: str, also: Sequence[str] = ()) -> Iterator[pd.DataFrame]:
+        """Yield a CSV table, and reword what any further check of it finds."""
+        recorded = self.info.get("control_totals", {}).get(f"{name}.csv")  # folders before version 0.2 have none
         with self._reading(f"{name}.csv") as path:
-            return read_own_csv(path, _TABLES[name])
+            yield stored_tables.read_table(path, recorded, also)
 
     @contextmanager
     def _reading(self, name: str) -> Iterator[Path]:
         try:
             yield self.folder / name
+        except InputError:
+            raise
+        except stored_tables.EditedError as error:
+            raise InputError(
+                f"{self.folder / name} is damaged: it {error}. Make the run again, and edit only a copy of its files."
+            ) from None
         except (OSError, ValueError, pa.ArrowException):
             raise InputError(f"{self.folder / name} is missing or damaged. Make the run again.") from None
 
@@ -243,10 +272,11 @@ class Contents:
 
     def write(self, folder: Path) -> None:
         """Store it in an empty folder."""
-        for name in _TABLES:
-            write_csv(self.tables[name], folder / f"{name}.csv")
+        tables = {f"{name}.csv": self.tables[name] for name in _TABLES}
         if len(self.tables.get("unsampled", pd.DataFrame()).columns):
-            write_csv(self.tables["unsampled"], folder / UNSAMPLED)
+            tables[UNSAMPLED] = self.tables["unsampled"]
+        for name, table in tables.items():
+            write_csv(table, folder / name)
         self.tables["draws"].to_parquet(folder / "draws.parquet", index=False, compression="zstd")
         save_tabulation(self.survey.tabulation, folder / "tabulation")
         extras = {"truth": self.survey.truth, "outlines": self.outlines}
@@ -256,4 +286,6 @@ class Contents:
         present = {name: frame for name, frame in extras.items() if frame is not None}
         for name, frame in present.items():
             frame.to_parquet(folder / "tabulation" / f"{name}.parquet", index=False)
-        write_json({"format_version": FORMAT_VERSION, **self.info, "extras": list(present)}, folder / "run.json")
+        totals = {name: stored_tables.control_totals(table) for name, table in tables.items()}
+        info = {"format_version": FORMAT_VERSION, **self.info, "extras": list(present), "control_totals": totals}
+        write_json(info, folder / "run.json")

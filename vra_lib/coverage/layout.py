@@ -70,6 +70,13 @@ def bureau_table(decided: pd.DataFrame, tabulation: Tabulation, allocation: Allo
     return table.sort_values(["SUMLVL", "ST", "CNTY", "MCD", "S203_GEOID", "LANCOUNT"], ignore_index=True)
 
 
+def identifiers(rows: pd.DataFrame) -> pd.Series:
+    """Return the ``S203_GEOID`` of each row's ``geo_type`` and ``geo_id``."""
+    kind, code = rows["geo_type"], rows["geo_id"]
+    level = kind.map({own: number for number, own, other in LEVELS.values() if not other})
+    return level + "0000US" + code.mask(kind == "mcd", code.str[:2] + "000" + code.str[2:])
+
+
 def _language(key: str) -> str:
     return "Hispanic" if key == "hispanic" else f"{all_groups()[key].name} alone or in combination"
 
@@ -91,12 +98,11 @@ def _geography(rows: pd.DataFrame) -> pd.DataFrame:
         rows["jurisdiction_type"].where(is_overlap, kind),
         rows["jurisdiction_id"].where(is_overlap, code),
     )
-    own_level = kind.map({own: number for number, own, other in LEVELS.values() if not other})
     return pd.DataFrame(
         {
             "SUMLVL": level.map({name: number for name, (number, *_) in LEVELS.items()}),
             "LEVEL": level,
-            "S203_GEOID": own_level + "0000US" + code.mask(kind == "mcd", code.str[:2] + "000" + code.str[2:]),
+            "S203_GEOID": identifiers(rows),
             "AIAN": code.where(kind == "aia", "0000"),
             "ANRC": code.str[2:].where(kind == "anrc", "00000"),
             "ST": home.str[:2].mask(home_kind == "aia", "00"),

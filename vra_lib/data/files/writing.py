@@ -1,11 +1,14 @@
 """CSV files that are safe to open in a spreadsheet, and the way back from them."""
 
+import csv
 import re
 from collections.abc import Collection
 from io import StringIO
 from pathlib import Path
 
 import pandas as pd
+
+from vra_lib.data.files.delimited import decode
 
 # A spreadsheet would run a cell that starts with one of these, unless the cell is just a number. Text that
 # already has apostrophes before one gains another, so that reading back is exact.
@@ -14,22 +17,24 @@ _FORMULA = re.compile(r"(?![+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\Z)'*[=+\-@\t\r]
 
 def write_csv(frame: pd.DataFrame, path: Path | StringIO) -> None:
     """Write a table as UTF-8, with an apostrophe before any text that would be taken for a formula."""
-    safe = frame.copy()
+    safe, quoting = frame.copy(), csv.QUOTE_MINIMAL
     for name, column in frame.items():
         if not pd.api.types.is_numeric_dtype(column):
-            risky = {value: _guard(value) for value in column.dropna().unique() if _guard(value) != value}
+            values = column.dropna().unique()
+            risky = {value: _guard(value) for value in values if _guard(value) != value}
             safe[name] = column.replace(risky) if risky else column
-    safe.rename(columns=_guard).to_csv(path, index=False, lineterminator="\n")
+            if any("\r" in str(value) for value in values):  # before Python 3.13, that alone gets no quotation marks
+                quoting = csv.QUOTE_NONNUMERIC
+    safe.rename(columns=_guard).to_csv(path, index=False, lineterminator="\n", quoting=quoting)
 
 
 def read_own_csv(path: Path, text_columns: Collection[str]) -> pd.DataFrame:
     """Read what :func:`write_csv` wrote. ``text_columns`` keep their zeros, and their blanks are empty text."""
-    frame = pd.read_csv(
-        path,
-        dtype=dict.fromkeys(text_columns, str),
-        keep_default_na=False,
-        na_values=[""],
-    )
+    options = {"dtype": dict.fromkeys(text_columns, str), "keep_default_na": False, "na_values": [""]}
+    try:
+        frame = pd.read_csv(path, **options)
+    except UnicodeError:  # a spreadsheet has saved it in another encoding
+        frame = pd.read_csv(StringIO(decode(path.read_bytes(), str(path), set())), **options)
     for name in frame.columns.intersection(list(text_columns)):
         frame[name] = frame[name].fillna("").map(_unguard).astype(str)
     return frame

@@ -69,7 +69,7 @@ class _Extent:
 def _check_shape(text: str, path: Path) -> None:
     enclosing, anchored = [_Extent()], dict[str | None, _Extent]()
     for event in yaml.parse(text, _Loader):
-        place = f"{path}, line {event.start_mark.line + 1}"
+        place = f"{path}, line {event.start_mark.line + 1}" if event.start_mark else str(path)
         finished = _Extent(values=0)
         if isinstance(event, yaml.CollectionStartEvent):
             enclosing.append(_Extent(event.anchor, levels=1))

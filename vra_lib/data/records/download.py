@@ -2,36 +2,34 @@
 
 import re
 import time
-import zipfile
-import zlib
 from collections.abc import Sequence
 from pathlib import Path
 
-import requests
-
 from vra_lib.data.geography import all_states
 from vra_lib.data.records.period import puma_census
-from vra_lib.errors import InputError, suggest
-from vra_lib.output import claimed, read_json, staged, write_json
-from vra_lib.progress import track
+from vra_lib.data.records.transfer import (
+    RECORD,
+    MissingError,
+    PassingError,
+    TransferError,
+    is_sound,
+    part_of,
+    recorded,
+    transfer,
+)
+from vra_lib.errors import InputError, listed, suggest
+from vra_lib.output import claimed, writing
+from vra_lib.progress import LOG
 
 BUREAU = "https://www2.census.gov/programs-surveys/acs"
-_RECORD = "downloads.json"
 #: Seconds to wait before each further try. A try that gains ground starts the list again.
 _PAUSES = (1.0, 3.0, 10.0, 30.0)
-_BLOCK = 1 << 16
+#: The most seconds that a server's Retry-After is waited for. If it asks for more, the command stops and says so.
+_LONGEST_WAIT = 300
 #: B16001 is not published for counties, B03002 adds little to these, and the CVAP tabulation stands for B05003.
 _TABLES = ("c16001", "b16004", "b16008", "b16005i", "b05003i")
 #: The first year whose summary file has one file for each table.
 _FIRST_TABLES = 2021
-
-
-class _Interrupted(Exception):
-    """A try failed in a way that another may not."""
-
-
-class _Refused(InputError):
-    """The server will not give a file to a script."""
 
 
 def download(
@@ -52,21 +50,15 @@ def download(
     urls = [f"{root.rstrip('/')}/{place}/csv_p{code}.zip" for code in codes]
     urls += _table_addresses(year, span, root.rstrip("/")) if tables else []
     paths = {folder / url.rpartition("/")[2]: url for url in urls}
-    with claimed(folder, _RECORD):
+    with claimed(folder, RECORD), writing(folder):
         for path in paths:
             # Only the person files have the same names every year.
-            if path.exists() and path.name.startswith("csv_p") and _recorded(path).get("sample") != [year, span]:
+            if path.exists() and path.name.startswith("csv_p") and recorded(path).get("sample") != [year, span]:
                 raise InputError(f"{path} exists, and may be of another year. Choose another folder, or move it.")
-        wanted = [path for path in paths if not (path.exists() and _is_sound(path))]
-        for position, path in enumerate(wanted):
-            try:
-                _fetch(paths[path], path, [year, span])
-            except _Refused as error:
-                addresses = "".join(f"\n  {paths[path]}" for path in wanted[position:])
-                raise InputError(
-                    f"{error} It sometimes refuses scripts. Save these in {folder} with a browser, under their own "
-                    f"names, and then give that folder to 'vra run':{addresses}"
-                ) from None
+        wanted = {path: url for path, url in paths.items() if not (path.exists() and is_sound(path))}
+        failures, untried = _fetch_all(wanted, [year, span])
+        if failures:
+            raise InputError(_account(failures, untried, paths, folder))
     return list(paths)
 
 
@@ -102,82 +94,57 @@ def _postal_code(name: str) -> str:
     return known[name.strip().lower()]
 
 
+def _fetch_all(wanted: dict[Path, str], sample: list[int]) -> tuple[dict[Path, TransferError], list[Path]]:
+    """Return why each file that failed did so, and the files that were not tried.
+
+    A missing file says nothing of the others. After any other failure, the server is left alone.
+    """
+    failures: dict[Path, TransferError] = {}
+    for position, (path, url) in enumerate(wanted.items(), start=1):
+        try:
+            _fetch(url, path, sample)
+        except TransferError as error:
+            failures[path] = error
+            if not isinstance(error, MissingError):
+                return failures, list(wanted)[position:]
+    return failures, []
+
+
 def _fetch(url: str, path: Path, sample: list[int]) -> None:
-    part = path.with_name(f"{path.name}.part")
-    if _recorded(path).get("sample") != sample:
-        part.unlink(missing_ok=True)
     failures, most = 0, 0
     while True:
         try:
-            _continue(url, path, part, sample)
-            if not _is_sound(part):
-                part.unlink()
-                kind = "zip archive of CSV files" if path.suffix == ".zip" else "table"
-                raise _Interrupted(f"what arrived is not a whole {kind}")
-            part.replace(path)
-            return
-        except (requests.RequestException, _Interrupted) as error:
-            size = part.stat().st_size if part.exists() else 0
+            return transfer(url, path, sample)
+        except PassingError as error:
+            size = part_of(path).stat().st_size if part_of(path).exists() else 0
             failures, most = 1 if size > most else failures + 1, max(size, most)
+            if error.wait > _LONGEST_WAIT:
+                raise TransferError(f"{error}, and asks for a wait of {error.wait / 60:,.0f} minutes") from None
             if failures > len(_PAUSES):
-                cause = error if isinstance(error, _Interrupted) else "the connection failed"
-                again = " Run the command again to resume." * bool(size)
-                raise InputError(f"Could not download {url} in {failures} tries: {cause}.{again}") from None
-            time.sleep(_PAUSES[failures - 1])
-        except OSError as error:
-            raise InputError(f"Cannot write to {part}: {error.strerror}.") from None
+                raise TransferError(f"{error}, in {failures} tries") from None
+            if error.wait:
+                LOG.info("The server asks for a wait of %.0f seconds.", error.wait)
+            time.sleep(max(_PAUSES[failures - 1], error.wait))
 
 
-def _continue(url: str, path: Path, part: Path, sample: list[int]) -> None:
-    """Add to ``part`` what it lacks. The server starts again if its file has changed since, or if it cannot resume."""
-    have, headers = part.stat().st_size if part.exists() else 0, {"Accept-Encoding": "identity"}
-    if have:
-        headers["Range"] = f"bytes={have}-"
-        if version := _recorded(path).get("version"):
-            headers["If-Range"] = str(version)
-    with requests.get(url, headers=headers, stream=True, timeout=(15, 60)) as response:
-        status = response.status_code
-        if status == 416:  # nothing is left to send
-            return
-        if status >= 500 or status in (408, 429):
-            raise _Interrupted(f"the server answered {status}")
-        if status == 403:
-            raise _Refused(f"The server answered 403 for {url}.")
-        if status not in (200, 206):
-            hint = " That sample may not be released yet." * (status == 404)
-            raise InputError(f"The server answered {status} for {url}.{hint}")
-        version = response.headers.get("ETag") or response.headers.get("Last-Modified")
-        files = read_json(path.with_name(_RECORD)).get("files", {})
-        files[path.name] = {"sample": sample, "url": url, "version": version}
-        with staged(path.parent) as scratch:
-            write_json({"format_version": 1, "files": files}, scratch / _RECORD)
-        blocks = -(-int(response.headers.get("Content-Length", 0)) // _BLOCK) or None
-        with part.open("ab" if status == 206 else "wb") as file:
-            for block in track(response.iter_content(_BLOCK), f"Downloading {path.name}", blocks, as_percent=True):
-                file.write(block)
-
-
-def _recorded(path: Path) -> dict[str, object]:
-    return read_json(path.with_name(_RECORD)).get("files", {}).get(path.name, {})
-
-
-def _is_sound(path: Path) -> bool:
-    if ".zip" not in path.suffixes:
-        return _is_whole_text(path)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return archive.testzip() is None and any(
-                name.lower().endswith((".csv", ".shp")) for name in archive.namelist()
-            )
-    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, NotImplementedError, RuntimeError):
-        return False
-
-
-def _is_whole_text(path: Path) -> bool:
-    """Say whether a file starts with one of the Bureau's headers, and its last row has as many cells."""
-    with path.open("rb") as file:
-        header = file.readline(_BLOCK)
-        file.seek(max(path.stat().st_size - _BLOCK, file.tell()))
-        last = file.read().rstrip().rpartition(b"\n")[2]
-    separator = b"|" if b"|" in header else b","
-    return bool(re.match(rb"\W*(GEO_ID|STATEFP)", header)) and last.count(separator) == header.count(separator)
+def _account(failures: dict[Path, TransferError], untried: list[Path], urls: dict[Path, str], folder: Path) -> str:
+    """Say what went wrong and what to do, and end with the addresses of the files that are lacking."""
+    names_by_cause: dict[str, list[str]] = {}
+    for path, error in failures.items():
+        names_by_cause.setdefault(str(error), []).append(path.name)
+    sentences = [f"Could not download {listed(names, 3)}: {cause}." for cause, names in names_by_cause.items()]
+    lacking = [*failures, *untried]
+    if arrived := len(urls) - len(lacking):
+        sentences.append(f"{arrived} of the {len(urls)} files are whole, and were kept.")
+    if any(isinstance(error, MissingError) for error in failures.values()):
+        sentences.append("A file that the server lacks may not be released yet.")
+    if all(isinstance(error, MissingError) for error in failures.values()):
+        sentences.append("It was sought at:")
+    else:
+        if any(part_of(path).exists() for path in lacking):
+            sentences.append("Run the command again to resume.")
+        sentences.append(
+            f"The server sometimes refuses scripts. Try later, or save these in {folder} with a browser, under their "
+            "own names, and then give that folder to 'vra run':"
+        )
+    return "\n  ".join([" ".join(sentences), *(urls[path] for path in lacking)])

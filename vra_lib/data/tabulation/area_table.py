@@ -170,15 +170,15 @@ def _by_area(rows: AreaTable, batch: Batch) -> AreaTable:
         varies = np.any([values != values[first_row][area_of] for values in terms.values()], axis=0)
         cause = "differs from an earlier row of the same area. A covariate describes an area: give the area's mean"
         batch.check(varies, column_key(name), cause)
-    totals = np.zeros((*rows.totals.shape[:2], len(areas)))
-    np.add.at(totals, (..., area_of), rows.totals)
+    sample_size = np.bincount(area_of, rows.sample_size).astype(float)
+    totals = np.array([[np.bincount(area_of, weighted) for weighted in count] for count in rows.totals])
     covariates = {
         name: {term: values[first_row] for term, values in terms.items()} for name, terms in rows.covariates.items()
     }
     notice = (
         f"{batch.source} has a row for each person. Its {len(batch):,} rows were added up to {len(areas):,} area(s)."
     )
-    return AreaTable(list(areas), np.bincount(area_of, rows.sample_size), totals, covariates, [*rows.notices, notice])
+    return AreaTable(list(areas), sample_size, totals, covariates, [*rows.notices, notice])
 
 
 def _check_nested(batch: Batch, names: Sequence[str], totals: Floats) -> None:
