@@ -27,9 +27,10 @@ from vra_lib.errors import InputError, listed
 from vra_lib.estimation.checkpoints import Checkpoints, code_checksum, package_versions
 from vra_lib.localities.allocation import Allocation, allocate
 from vra_lib.localities.counties import county_chances, with_intervals
-from vra_lib.localities.from_tables import allocate_with_tables, table_years
+from vra_lib.localities.from_tables import allocate_with_tables
 from vra_lib.localities.populations import CountyPopulations, read_county_populations
 from vra_lib.localities.respondents import count_respondents
+from vra_lib.localities.table_notices import table_years
 from vra_lib.localities.tables import Published, read_published_tables
 from vra_lib.methods import estimate
 from vra_lib.notices import Standing, sort_out
@@ -59,8 +60,9 @@ def make_run(request: Request, jobs: int, unfinished: Path) -> Contents:
     """Do a run's work. Finished groups are kept in the folder ``unfinished``, and any found there are used."""
     # The small files come first, so that a mistake in one is refused before the long read.
     crosswalks = read_crosswalks(request.crosswalks)
-    published = read_published_tables(request.tables) if request.tables else None
-    populations = [read_county_populations(source) for source in request.county_populations]
+    counties = {code for walk in crosswalks for code in walk.links["county"].unique()}
+    published = read_published_tables(request.tables, counties) if request.tables else None
+    populations = [read_county_populations(source, counties) for source in request.county_populations]
     outlines = read_boundaries(request.boundaries) if request.boundaries else None
     seed, parameters = request.seed, request.parameters
     if request.sources:
@@ -192,7 +194,7 @@ def _choose_allocation(
     if published:
         respondents = count_respondents(sources, split=len(survey.period.censuses) > 1)
         allocation, more = allocate_with_tables(
-            published, respondents, links, populations, tabulation, groups, survey.years
+            published, respondents, links, populations, tabulation, groups, survey.years, survey.partial
         )
     else:
         allocation, more = allocate(links, populations, tabulation, groups)

@@ -33,7 +33,7 @@ def from_the_summary_file(frame, folder):
     frame = frame.drop(columns="NAME").rename(
         columns=lambda name: name if name == "GEO_ID" else f"{name[:7]}{name[-1]}{name[7:10]}"
     )
-    others = frame.head(4).assign(GEO_ID=["0100000US", "0400000US35", "1400000US35001000100", "0600000US3500190150"])
+    others = frame.head(4).assign(GEO_ID=["0100000US", "0400000US35", "620L600US50A-1", "0600000US3500190150"])
     pd.concat([others, frame]).to_csv(path := folder / "acsdt5y2019-c16001.dat", sep="|", index=False)
     return path
 
@@ -59,8 +59,33 @@ def from_tidycensus_long(frame, folder):
     return path
 
 
+def from_census_reporter(frame, folder):
+    frame = frame.assign(GEO_ID="05000US" + frame["GEO_ID"].str[-5:]).rename(
+        columns={"GEO_ID": "geoid", "NAME": "name"}
+    )
+    frame.columns = frame.columns.str.replace(r"_(\d+)E", r"\1", regex=True).str.replace(
+        r"_(\d+)M", r"\1, Error", regex=True
+    )
+    stem = "acs2019_5yr_C16001_05000US35001"
+    with zipfile.ZipFile(path := folder / f"{stem}.zip", "w") as packed:
+        packed.writestr(
+            f"{stem}/{stem}.csv", pd.concat([frame.head(1).assign(geoid="04000US35"), frame]).to_csv(index=False)
+        )
+        packed.writestr(f"{stem}/metadata.json", json.dumps({"release": {"id": "acs2019_5yr"}}))
+        packed.writestr(f"{stem}/query.json", json.dumps({"table": "C16001"}))
+    return path
+
+
 @pytest.mark.parametrize(
-    "form", [from_the_website, from_the_summary_file, from_the_api, from_tidycensus_wide, from_tidycensus_long]
+    "form",
+    [
+        from_the_website,
+        from_the_summary_file,
+        from_the_api,
+        from_tidycensus_wide,
+        from_tidycensus_long,
+        from_census_reporter,
+    ],
 )
 def test_every_form_gives_the_same_figures_and_its_years(form, tmp_path):
     frame = world.table("C16001")
@@ -126,10 +151,9 @@ def test_towns_are_kept_where_they_are_legal_units_and_joined_across_counties():
     ],
 )
 def test_the_two_editions_of_b16001_are_told_apart(name, lines, chinese, tmp_path):
-    pd.DataFrame({"GEOID": ["35001"], **{f"B16001_{n:03d}E": n for n in lines}}).to_csv(tmp_path / name)
-    assert (
-        read_measures(read(tmp_path / name), group_measures("chinese"), np.ones((1, 144)))["speakers"].count == chinese
-    )
+    pd.DataFrame({"GEOID": ["35001"], **{f"B16001_{n:03d}E": 1000 - n for n in lines}}).to_csv(tmp_path / name)
+    readings = read_measures(read(tmp_path / name), group_measures("chinese"), np.ones((1, 144)))
+    assert readings["speakers"].count == 1000 - chinese
 
 
 @pytest.mark.parametrize("name", ["C16001", "B16001", "B16004", "B16008", "B16005I", "B05003_", "B05003I", "B03002"])

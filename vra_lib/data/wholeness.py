@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from vra_lib.arrays import Floats
 from vra_lib.data.geography import JURISDICTIONS, Area, all_states
 from vra_lib.data.groups import EVERYONE, tabulated_keys
 from vra_lib.data.records.makeup import Makeup
@@ -81,6 +82,17 @@ def check_wholeness(tally: Tally, years: Sequence[int], censuses: Sequence[int])
     return partial, messages
 
 
+def known_population(state: str, years: Sequence[int]) -> Floats | None:
+    """Return a real state's people in the middle of ``years``, by the trend of its two censuses.
+
+    Without any years, there are two values: those of the earliest and the latest likely year.
+    """
+    if state not in _sizes()["states"]:
+        return None
+    first, second = _sizes()["states"][state]["people"]
+    return first * (second / first) ** ((np.array([np.mean(years)] if years else _UNKNOWN_YEARS) - 2010) / 10)
+
+
 def has_new_puma_codes(state: str, count: int) -> bool:
     """Say whether ``count`` codes are all of a state's PUMAs of 2020, and so cannot also be those of 2010."""
     size = _sizes()["states"].get(state)
@@ -126,8 +138,8 @@ def _part(sample: _Sample, years: Sequence[int], censuses: Sequence[int]) -> str
 
 def _ratio(sample: _Sample, years: Sequence[int], censuses: Sequence[int], partial: bool) -> float:
     """Return the weights' total as a multiple of what was expected, or 0 if it is near enough."""
-    first, second = _sizes()["states"][sample.code]["people"]
-    trend = first * (second / first) ** ((np.array([np.mean(years)] if years else _UNKNOWN_YEARS) - 2010) / 10)
+    trend = known_population(sample.code, years)
+    assert trend is not None  # fictional states are not checked
     low, high, usual, adults = trend.min(), trend.max(), trend.mean(), _ADULTS_OF_STATE
     if partial and sample.places[0].geo_type == "puma":
         present, whole = _pumas(sample, censuses)

@@ -12,6 +12,7 @@ from vra_lib.data.records.persons import COUNTS
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.errors import listed
 from vra_lib.localities.populations import CountyPopulations
+from vra_lib.notices import Doubt
 
 #: How far a group's density in one part of a PUMA strays from what its share assumes: a standard deviation of
 #: logarithms, by what the share rests on. ``python -m tests.benchmarks.counties`` measures these.
@@ -158,7 +159,9 @@ def _notices(
     for table in tables:
         notices += table.notices
         counties, states_here = set(links["county"]) - {""}, set(links["state"])
-        if absent := sorted(counties - set(table.counts.index)):
+        if not table.counts.index.str[:2].isin(states_here).any():
+            notices.append(Doubt(f"{table.name} was not used. It has no county in the records' states."))
+        elif absent := sorted(counties - set(table.counts.index)):
             notices.append(
                 f"{table.name} lacks {len(absent):,} of the crosswalk's counties ({listed(absent)}), so it was not "
                 "used for their PUMAs."

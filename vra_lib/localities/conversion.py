@@ -83,6 +83,11 @@ class Ratios:
         """Return the ratios of some areas, which may repeat."""
         return Ratios(self.mean[rows], self.covariance[rows], self.with_sample[rows])
 
+    def in_doubt(self, gaps: Floats, tables: np.ndarray) -> "Ratios":
+        """Add an error of the size of each measure's ``gaps``, which the measures from one of the ``tables`` share."""
+        shared = tables[:, :, None] == tables[:, None, :]
+        return Ratios(self.mean, self.covariance + shared * gaps[:, :, None] * gaps[:, None, :], self.with_sample)
+
 
 @cache
 def tuning_of(lmg: str) -> Tuning:

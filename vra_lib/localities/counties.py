@@ -81,6 +81,8 @@ def county_counts(pumas: pd.DataFrame, allocation: Allocation, reported: pd.Data
 def interval_of(rows: pd.DataFrame, name: str) -> Floats:
     """Return the ends (2, rows) of a quantity's 90% interval, from its estimate and standard error."""
     ends = _by_distribution(rows, name, "ppf", np.array([[0.05], [0.95]]))
+    if name == "lep":  # a lognormal has no upper end, and a place has only so many citizens
+        return np.where(rows["model"] == FROM_TABLES, np.minimum(ends, rows["base"].to_numpy()), ends)
     return ends if name in QUANTITIES[:4] else ends.clip(max=1)
 
 

@@ -1,27 +1,35 @@
 """Estimate counties and towns from the published tables, with ratios from the microdata."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from vra_lib.arrays import Floats
+from vra_lib.arrays import Bools, Floats
 from vra_lib.data.geography import all_states
-from vra_lib.data.groups import EVERYONE, all_groups
+from vra_lib.data.groups import EVERYONE
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.errors import InputError, listed
-from vra_lib.localities import conversion
+from vra_lib.localities import agreement, conversion
 from vra_lib.localities.allocation import AREA, SPREAD, Allocation, allocate
 from vra_lib.localities.conversion import Sampled
-from vra_lib.localities.measures import GUIDES, LANGUAGES, TARGET, TOTALS, cells, group_measures, line_name
+from vra_lib.localities.measures import GUIDES, LANGUAGES, TARGET, TOTALS, cells, group_measures, line_name, title
 from vra_lib.localities.populations import CountyPopulations
 from vra_lib.localities.readings import Reading, read_measures, table_weight
 from vra_lib.localities.respondents import Respondents
+from vra_lib.localities.table_notices import (
+    BY_STATE,
+    route_notices,
+    table_years,
+    unlinked_notice,
+    unused_files,
+    year_notices,
+)
 from vra_lib.localities.tables import Published
+from vra_lib.notices import sort_out
 
-BY_STATE = "no PUMA is linked to it, so its ratios are the state's"
 #: How far a place's adult citizens, as a share of another total, stray from its state's: an sd of logarithms.
 _TOTAL_SPREAD = 0.08
 #: Towns take a county's place in the crosswalk if they hold this much of its people.
@@ -38,18 +46,25 @@ def allocate_with_tables(
     tabulation: Tabulation,
     groups: Sequence[str],
     years: Sequence[int],
+    partial: Collection[str] = (),
 ) -> tuple[Allocation, list[str]]:
-    """Return the way to the places of the tables and of any crosswalk's ``links``, with notices."""
+    """Return the way to the places of the tables and of any crosswalk's ``links``, with notices.
+
+    The records hold only part of the ``partial`` states.
+    """
     in_sample = published.places["state"].isin(respondents.pumas.str[:2])
     if not in_sample.any():
         states = listed(sorted({all_states()[code].name for code in published.places["state"]}))
-        raise InputError(f"The tables have no place in the records' states. Their places are in {states}.")
+        refusal = f"The tables have no place in the records' states. Their places are in {states}."
+        raise InputError(" ".join([refusal, *sort_out(published.notices)[1]]))
     published = published.where(in_sample)
-    places = published.places.join(_totals(published, respondents))
+    wanted = [lmg for lmg in groups if lmg in LANGUAGES]
+    gaps, warnings = agreement.check_sizes(published, respondents, wanted, partial)
+    places = published.places.join(_totals(published, respondents, gaps))
     allocation = Allocation(places.iloc[:0][[*AREA, "geo_name", "state"]], _NO_SHARES)
     notices: list[str] = []
     if links is not None:
-        guides = [*populations, *_guides(published)]
+        guides = [*populations, *_guides(published, gaps)]
         allocation, notices = allocate(_with_towns(links, places), guides, tabulation, groups)
     usable = places["geo_id"].isin(allocation.areas["geo_id"]) | places["cvap"].notna()
     if not usable.any():
@@ -59,11 +74,14 @@ def allocate_with_tables(
         )
     if not usable.all():
         notices.append(f"These places have no total, and no estimates: {listed(places['geo_name'][~usable], 5, '; ')}.")
-    published, places = published.where(usable), places[usable].reset_index(drop=True)
+    published = published.where(usable)
+    places, gaps = (frame[usable].reset_index(drop=True) for frame in (places, gaps))
 
-    period = table_years(published)
-    wanted = [lmg for lmg in groups if lmg in LANGUAGES]
-    parts = [_convert(lmg, published, places, respondents, allocation.shares, period, years) for lmg in wanted]
+    parts = []
+    for lmg in wanted:
+        rows, disagreements = _convert(lmg, published, places, respondents, allocation.shares, gaps, years)
+        parts.append(rows)
+        warnings += disagreements
     converted = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=_CONVERTED)
     if converted.empty and links is None:
         raise InputError(
@@ -71,16 +89,11 @@ def allocate_with_tables(
             "Filipino people; other groups need a crosswalk (--crosswalk)."
         )
     if links is None:
-        notices += _unlinked_notice(places)
+        notices += unlinked_notice(places)
     whole = _assemble(allocation, places, converted, respondents)
-    notices += _notices(whole, places, groups, respondents, linked=links is not None)
-    return whole, [*published.notices, *notices, *_year_notices(published, years)]
-
-
-def table_years(published: Published) -> tuple[int, ...]:
-    """Return the first and last year of the tables that name theirs."""
-    years = [year for period in published.periods.values() for year in period]
-    return (min(years), max(years)) if years else ()
+    notices += route_notices(whole, places, groups, respondents, linked=links is not None)
+    notices += unused_files(published, whole, guiding=links is not None)
+    return whole, [*published.notices, *warnings, *notices, *year_notices(published, years)]
 
 
 _NO_SHARES = pd.DataFrame({name: pd.Series(dtype=str) for name in ("lmg", "puma", *AREA)}).assign(share=0.0, spread=0.0)
@@ -92,32 +105,36 @@ def _in_state(places: pd.DataFrame, respondents: Respondents, counts: Floats) ->
     return pd.DataFrame(counts).groupby(respondents.pumas.str[:2]).sum().loc[places["state"]].to_numpy()
 
 
-def _totals(published: Published, respondents: Respondents) -> pd.DataFrame:
+def _totals(published: Published, respondents: Respondents, gaps: pd.DataFrame) -> pd.DataFrame:
     """Return each place's adult citizens, ``cvap``, from its best total; and its ``people``, roughly."""
     in_state = _in_state(published.places, respondents, respondents.counts["hispanic"])
     citizens, found = in_state @ TOTALS["citizens"].cells, []
     for name, reading in read_measures(published, TOTALS, in_state).items():
-        factor = citizens / (in_state @ TOTALS[name].cells)
+        factor, gap = citizens / (in_state @ TOTALS[name].cells), _gaps_of(reading, gaps)
         # Totals are held to population estimates, so they vary far less than a sampled count of their size.
-        variance = reading.filled_variance(table_weight(published) / 4)
+        variance = reading.filled_variance(table_weight(published) / 4) + (gap * reading.count) ** 2
         variance += (name != "citizens") * (_TOTAL_SPREAD * reading.count) ** 2
-        source = [_title(table) + ", converted" * (name != "citizens") for table in reading.table]
+        source = [title(table) + ", converted" * (name != "citizens") for table in reading.table]
         own = {"cvap": factor * reading.count, "cvap_se": factor * np.sqrt(variance), "cvap_source": source}
-        found.append(pd.DataFrame(own).dropna(subset="cvap"))
-    best = pd.concat(found).groupby(level=0).first().reindex(published.places.index)
+        found.append(pd.DataFrame(own).assign(in_doubt=gap > 0).dropna(subset="cvap"))
+    ranked = pd.concat(found).sort_values("in_doubt", kind="stable").drop(columns="in_doubt")
+    best = ranked.groupby(level=0).first().reindex(published.places.index)
     return best.assign(people=best["cvap"] * (in_state @ cells()) / citizens)
 
 
-def _title(table: str) -> str:
-    return table.removesuffix("X")
+def _gaps_of(reading: Reading, gaps: pd.DataFrame) -> Floats:
+    """Return, for each place, the gap of the table that a measure was read from there."""
+    return (gaps.to_numpy() * (reading.table[:, None] == gaps.columns.to_numpy())).sum(axis=1)
 
 
-def _guides(published: Published) -> list[CountyPopulations]:
-    counties, guides = published.places["geo_type"] == "county", []
-    estimates = published.estimates[counties].set_axis(published.places["geo_id"][counties])
-    for table, columns in GUIDES.items():
+def _guides(published: Published, gaps: pd.DataFrame) -> list[CountyPopulations]:
+    guides = []
+    for table in [table for table in GUIDES if table in gaps]:
+        counties = (published.places["geo_type"] == "county") & (gaps[table] == 0)
+        estimates = published.estimates[counties].set_axis(published.places["geo_id"][counties])
         lines = {
-            key: estimates.columns.intersection([line_name(table, n) for n in own]) for key, own in columns.items()
+            key: estimates.columns.intersection([line_name(table, n) for n in own])
+            for key, own in GUIDES[table].items()
         }
         counts = pd.DataFrame({key: estimates[own].sum(axis=1, min_count=1) for key, own in lines.items() if len(own)})
         if len(counts := counts.dropna(how="all")):
@@ -145,10 +162,10 @@ def _convert(
     places: pd.DataFrame,
     respondents: Respondents,
     shares: pd.DataFrame,
-    period: Sequence[int],
+    gaps: pd.DataFrame,
     years: Sequence[int],
-) -> pd.DataFrame:
-    """Return a group's row for each place that has any of its measures."""
+) -> tuple[pd.DataFrame, list[str]]:
+    """Return a group's row for each place that has any of its measures, and warnings of tables that disagree."""
     measures, tuning, weight = group_measures(lmg), conversion.tuning_of(lmg), table_weight(published)
     readings = read_measures(published, measures, _in_state(places, respondents, respondents.counts[lmg]))
     counts = respondents.counts[lmg] @ np.transpose([TARGET, *(measure.cells for measure in measures.values())])
@@ -161,7 +178,7 @@ def _convert(
     logs, variances = np.transpose(list(map(_on_log_scale, readings.values(), units, at_state_rate.T)), (1, 2, 0))
     rows = np.flatnonzero(~np.isnan(logs).all(axis=1))
     if not rows.size:
-        return pd.DataFrame(columns=_CONVERTED)
+        return pd.DataFrame(columns=_CONVERTED), []
 
     pumas, own = Sampled(counts, respondents.mean_weight), shares[shares["lmg"] == lmg]
     state_of, states = pd.factorize(respondents.pumas.str[:2])
@@ -170,23 +187,40 @@ def _convert(
     place = pd.Index(places["geo_id"][rows]).get_indexer(own["geo_id"])
     entries = own["share"][place >= 0], (place[place >= 0], respondents.pumas.get_indexer(own["puma"][place >= 0]))
     taken = sparse.csr_array(entries, (len(rows), len(counts)))
-    apart, overlap = _compare_years(period, years)
-    mean, error, weights = conversion.combine(
-        logs[rows],
-        variances[rows],
-        conversion.place_ratios(pumas, taken, of_states, tuning),
-        tuning,
-        shared_weight=weight * overlap,
-        years_apart=apart,
-    )
+    apart, overlap = _compare_years(table_years(published), years)
+    ratios = conversion.place_ratios(pumas, taken, of_states, tuning)
     tables = np.transpose([reading.table[rows] for reading in readings.values()])
+
+    def combined(used: Bools, gaps: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+        """Combine the measures that are ``used`` (rows, measures), in the rows that have any."""
+        some = np.flatnonzero(used.any(axis=1))
+        doubts = np.transpose([_gaps_of(reading, gaps)[rows] for reading in readings.values()])
+        return conversion.combine(
+            np.where(used, logs[rows], np.nan)[some],
+            variances[rows][some],
+            ratios.in_doubt(doubts, tables).at(some),
+            tuning,
+            shared_weight=weight * overlap,
+            years_apart=apart,
+        )
+
+    alone = {}
+    for table in sorted(set(tables.ravel()) - {""}):
+        index = rows[(tables == table).any(axis=1)]
+        mean, error, _ = combined(tables == table, gaps)
+        alone[table] = pd.Series(mean, index), pd.Series(error, index)
+    further_gaps, warnings = agreement.check_estimates(published, lmg, alone)
+    gaps = np.maximum(gaps, further_gaps)
+    mean, error, weights = combined(tables != "", gaps)
     found = places.loc[rows, AREA].assign(lmg=lmg, lep=np.exp(mean), log_se=error, cit=np.nan, cit_se=np.nan)
     if own_citizens := readings.get("citizens"):
+        # This count caps the estimate, which one that is in doubt must not do.
+        count = np.where(_gaps_of(own_citizens, gaps) > 0, np.nan, own_citizens.count)
         variance = own_citizens.filled_variance(units[list(measures).index("citizens")])
-        found = found.assign(cit=own_citizens.count[rows], cit_se=np.sqrt(variance[rows]))
+        found = found.assign(cit=count[rows], cit_se=np.sqrt(variance[rows]))
     # Without PUMAs of its own, a place takes the part of its state's estimates that its measures suggest.
     of_state = np.exp(np.nanmean(logs[rows] - np.log(in_state[rows] + 1), axis=1)).clip(max=1)
-    return found.assign(sources=list(map(_sources, tables, weights)), of_state=of_state)
+    return found.assign(sources=list(map(_sources, tables, weights)), of_state=of_state), warnings
 
 
 def _on_log_scale(reading: Reading, unit: float, at_state_rate: Floats) -> tuple[Floats, Floats]:
@@ -198,7 +232,7 @@ def _on_log_scale(reading: Reading, unit: float, at_state_rate: Floats) -> tuple
 def _sources(tables: np.ndarray, weights: Floats) -> str:
     """Name a place's tables, the weightiest first."""
     totals = {table: weights[tables == table].sum() for table in tables if table}
-    return ", ".join(map(_title, sorted(totals, key=lambda table: -totals[table])))
+    return ", ".join(map(title, sorted(totals, key=lambda table: -totals[table])))
 
 
 def _compare_years(period: Sequence[int], years: Sequence[int]) -> tuple[float, float]:
@@ -233,77 +267,3 @@ def _assemble(
     added = [own.assign(puma=own["geo_id"].str[:2]) for own in (everyone, unlinked.assign(spread=SPREAD["group"]))]
     shares = pd.concat([own[allocation.shares.columns] for own in (allocation.shares, *added) if len(own)])
     return Allocation(areas, shares.reset_index(drop=True), converted.drop(columns="of_state"))
-
-
-def _unlinked_notice(places: pd.DataFrame) -> list[str]:
-    codes = set(places["state"]) - set(places.loc[places["geo_type"] == "mcd", "state"])
-    names = sorted(all_states()[code].name for code in codes if all_states()[code].jurisdiction_type == "mcd")
-    notice = (
-        f"In {', '.join(names)}, the law applies to minor civil divisions (MCDs), not counties. The counties shown "
-        "there are not the legal units. Tables for county subdivisions give those."
-    )
-    return [notice] * bool(names)
-
-
-def _notices(
-    allocation: Allocation, places: pd.DataFrame, groups: Sequence[str], respondents: Respondents, *, linked: bool
-) -> list[str]:
-    converted, notices = allocation.converted, []
-    assert converted is not None
-    names = {lmg: all_groups()[lmg].name for lmg in groups}
-    if tabled := [name for lmg, name in names.items() if lmg in set(converted["lmg"])]:
-        ratios = "each place's PUMAs" if linked else "each state, since there is no crosswalk"
-        notices.append(
-            f"In {converted['geo_id'].nunique():,} place(s), the limited-English counts of {', '.join(tabled)} people "
-            f"come from the published tables. The ratios that convert them, and illiteracy, are those of {ratios}."
-        )
-    if others := [name for name in names.values() if name not in tabled]:
-        fate = "are divided among places from their PUMAs' estimates, which is much rougher"
-        if not linked:
-            fate = "have no estimates for counties or towns, which is not a finding of 'not covered'. Add --crosswalk"
-        notices.append(f"The tables do not count {len(others)} group(s) ({listed(others, 3)}). They {fate}.")
-    if tabled and not respondents.language:
-        notices.append(
-            "The records do not say which language people speak (LANP), so a group's members stand in for the "
-            "speakers of its language, with a correction measured on other records."
-        )
-    areas = allocation.areas
-    if linked and len(alone := areas.loc[areas["note"].str.startswith(BY_STATE), "geo_name"]):
-        notices.append(
-            f"The crosswalk does not lead to {len(alone):,} place(s) of the tables ({listed(alone, 3, '; ')}). They "
-            "take their state's ratios, and have estimates only for the groups that the tables count."
-        )
-    if len(absent := areas.loc[~areas["geo_id"].isin(places["geo_id"]), "geo_name"]):
-        notices.append(
-            f"The tables lack {len(absent):,} place(s) of the crosswalk ({listed(absent, 3, '; ')}). Their estimates "
-            "are only shares of their PUMAs'."
-        )
-    if rough := int(areas["cvap_source"].fillna("").str.endswith("converted").sum()):
-        notices.append(
-            f"In {rough:,} place(s) the 5% rule's denominator is converted from another total, at the state's share "
-            "of adult citizens. The CVAP tabulation, or table B05003, gives it outright."
-        )
-    return notices
-
-
-def _year_notices(published: Published, years: Sequence[int]) -> list[str]:
-    def span(period: Sequence[int]) -> str:
-        return "-".join(map(str, dict.fromkeys(period)))
-
-    period, notices = table_years(published), []
-    if undated := sorted(
-        {_title(line.partition("_")[0]) for line in published.estimates} - set(map(_title, published.periods))
-    ):
-        notices.append(
-            f"No file name shows the years of {listed(undated, 9)}, which are taken to be those of the other "
-            "inputs. If they are not, put them in the name, as in c16001_2019-2023.csv."
-        )
-    if len(set(published.periods.values())) > 1:
-        each = "; ".join(f"{_title(table)} of {span(own)}" for table, own in sorted(published.periods.items()))
-        notices.append(f"The tables are of different years ({each}). No margin allows for change between them.")
-    if period and years and tuple(years) != period:
-        notices.append(
-            f"Estimates from the tables are of their years, {span(period)}. The records are of {span(years)}: they "
-            "give the ratios, the illiteracy rates, and every other estimate."
-        )
-    return notices

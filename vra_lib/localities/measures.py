@@ -58,6 +58,16 @@ def line_name(table: str, number: int | str) -> str:
     return f"{table.upper()}_{int(number):03d}"
 
 
+def table_of(line: str) -> str:
+    """Return the table that a line belongs to."""
+    return line.partition("_")[0]
+
+
+def title(table: str) -> str:
+    """Return a table's name as the Bureau has it."""
+    return table.removesuffix("X")
+
+
 def cells(
     ages: Sequence[int] = range(4),
     status: Sequence[int] = range(3),
@@ -172,7 +182,22 @@ GUIDES = {
 @cache
 def useful_lines() -> frozenset[str]:
     """Return every line that something here uses."""
-    measures = [*TOTALS.values(), *(measure for lmg in LANGUAGES for measure in group_measures(lmg).values())]
-    parts = [part for measure in measures for parts in measure.tables.values() for part in parts]
     guiding = {line_name(table, line) for table, own in GUIDES.items() for lines in own.values() for line in lines}
-    return frozenset(guiding.union(*(recipe for part in parts for recipe in part.recipes)))
+    return frozenset(guiding.union(*(recipe for part in _all_parts() for recipe in part.recipes)))
+
+
+@cache
+def enclosing_lines() -> list[tuple[str, str]]:
+    """Pair each useful line with the totals that it is part of: line 1, and any that a recipe subtracts it from."""
+    pairs = {(line, line_name(table_of(line), 1)) for line in useful_lines()}
+    for part in _all_parts():
+        for recipe in part.recipes:
+            added = [line for line, sign in recipe.items() if sign > 0]
+            if len(added) == 1 and len(recipe) > 1:
+                pairs |= {(line, added[0]) for way in part.recipes for line in way}
+    return sorted((line, total) for line, total in pairs if line != total)
+
+
+def _all_parts() -> list[Part]:
+    measures = [*TOTALS.values(), *(measure for lmg in LANGUAGES for measure in group_measures(lmg).values())]
+    return [part for measure in measures for parts in measure.tables.values() for part in parts]

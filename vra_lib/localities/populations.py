@@ -1,6 +1,7 @@
 """Read tables of county populations by race and origin, which show where in a PUMA each group lives."""
 
 import re
+from collections.abc import Set
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
@@ -11,12 +12,11 @@ import pyarrow as pa
 
 from vra_lib.arrays import Floats
 from vra_lib.data.files import Batch, Source, Table, column_key, open_table
-from vra_lib.data.geography import pad_code
+from vra_lib.data.geography.row_areas import COUNTY, UNKNOWN, AreaColumns, check_row_areas, passed_over, row_areas
 from vra_lib.data.groups import EVERYONE, all_groups, find_group
 from vra_lib.errors import InputError, listed
 from vra_lib.notices import Doubt
 
-_WHOLE_CODE, _COUNTY, _STATE = r"geo_?id|fips", r"county_?(fips?|fp)|county", r"state_?(fips?|fp)|state"
 #: The columns of a long table's labels and counts: the CVAP special tabulation's, B03002 made long, and tidycensus's.
 _LONG = [("lntitle", "cvap_est"), ("bracket_label", "units"), ("variable", "estimate"), ("variable", "value")]
 _CODES = ("geoid", "geo_id", "fips")
@@ -42,13 +42,10 @@ class CountyPopulations:
     notices: list[str]
 
 
-def read_county_populations(source: Source) -> CountyPopulations:
-    """Read a table with a row for each county, or for each county and group."""
+def read_county_populations(source: Source, known: Set[str] = frozenset()) -> CountyPopulations:
+    """Read a table with a row for each county, or for each county and group. The crosswalks have the ``known``."""
     table = open_table(source, _KNOWN).unmerged(_CODES)
-    batch = table.whole()
-    if batch.text(table.find(_WHOLE_CODE) or table.keys[0])[0] == "Geography":  # data.census.gov's second header
-        batch = batch.where(np.arange(len(batch)) > 0)
-    batch, column, counties = _counties(table, batch)
+    batch, column, counties = _counties(table, known)
     label, count = next((pair for pair in _LONG if set(pair) <= set(table.keys)), ("", ""))
     labels = np.array(batch.text(label) if label else [""] * len(batch))
     batch.check(pd.MultiIndex.from_arrays([counties, labels]).duplicated(), column, "is in an earlier row too")
@@ -72,24 +69,30 @@ def read_county_populations(source: Source) -> CountyPopulations:
     return CountyPopulations(table.name, counts, sorted(table.notices))
 
 
-def _counties(table: Table, batch: Batch) -> tuple[Batch, str, np.ndarray]:
+def _counties(table: Table, known: Set[str]) -> tuple[Batch, str, np.ndarray]:
     """Return the rows of counties, the column that identifies them, and their codes."""
-    column = table.find(_WHOLE_CODE) or table.find(r"county_?(fips?|fp)") or table.find(_COUNTY)
-    if not column:
-        raise InputError(f"{table.name} has no column GEOID, nor state and county, to give each county's FIPS code.")
-    state = None if table.find(_WHOLE_CODE) else table.find(r"state_?(fips?|fp)") or table.find(_STATE)
-    sums = r"0[1-4]0\w*US\d*|(\d\d?)?000|0|(grand )?total" + (r"|" if state else r"|\d\d?")
-    wider = np.array([bool(re.fullmatch(rf"({sums})(\.0+)?", code, re.IGNORECASE)) for code in batch.text(column)])
-    if wider.all():
+    columns, batch = AreaColumns.of(table), table.whole()
+    column = columns.identifier or columns.county
+    sums = np.array([bool(re.fullmatch(r"(?i)(grand )?total", code)) for code in batch.text(column)])
+    labels = np.array(batch.text(columns.identifier or table.keys[0])) == "Geography"  # data.census.gov's second header
+    if sums.any():
+        table.notices.add(
+            f"{table.name}: these rows are totals, and were passed over: {listed(map(str, batch.rows[sums]))}."
+        )
+    batch = batch.where(~(sums | labels))
+    if not len(batch):
+        raise InputError(f"{table.name} has no row for any county.")
+    areas = row_areas(batch, columns, known)
+    if (areas["kind"] == UNKNOWN).all():  # none can be taken for a county of the crosswalk, and the run says so
+        return batch, column, areas["code"].to_numpy()
+    table.notices.update(check_row_areas(table.name, areas))
+    is_county = (areas["kind"] == COUNTY).to_numpy()
+    if not is_county.any():
         raise InputError(f"{table.name}, column {batch.headings[column]}: no row has a county's five-digit code.")
-    if wider.any():
-        rows = listed(map(str, batch.rows[wider]))
-        table.notices.add(f"{table.name}: {wider.sum():,} row(s) for a state or the nation were passed over: {rows}.")
-        batch = batch.where(~wider)
-    codes = pd.Series(batch.text(column, lambda code: pad_code(re.sub(r"^050\d*US", "", code), 5)))
-    if state:
-        codes = batch.text(state, lambda code: pad_code(code, 2)) + codes.str[2:]
-    return batch, column, np.array(codes)
+    if not is_county.all():
+        kinds, rows = passed_over(areas)[1] or "towns", listed(map(str, batch.rows[~is_county]))
+        table.notices.add(f"{table.name}: {(~is_county).sum():,} row(s) of {kinds} were passed over: {rows}.")
+    return batch.where(is_county), column, areas["code"].to_numpy()[is_county]
 
 
 def _heading(batch: Batch, key: str) -> str:

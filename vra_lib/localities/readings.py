@@ -59,6 +59,11 @@ def read_measures(published: Published, measures: Mapping[str, Measure], in_stat
     return readings
 
 
+def whole_counts(published: Published, measure: Measure, table: str) -> pd.Series:
+    """Return a measure as one table gives it, with NaN in the places where it lacks any of the lines."""
+    return pd.Series(np.sum([_part(published, part)[0] for part in measure.tables[table]], axis=0))
+
+
 def _read(published: Published, measure: Measure, in_state: Floats) -> Reading:
     size = len(published.places)
     best = Reading(np.full(size, np.nan), np.full(size, np.nan), np.zeros(size), np.full(size, "", object))

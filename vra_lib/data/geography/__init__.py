@@ -33,6 +33,8 @@ GEO_LABELS = {
 
 #: Digits in a whole identifier. All but an AIA's start with the two of the state.
 ID_DIGITS = {"state": 2, "county": 5, "mcd": 7, "puma": 7, "aia": 4, "anrc": 7}
+#: The kind of area that each of the Bureau's summary levels stands for.
+SUMMARY_LEVELS = {"040": "state", "050": "county", "060": "mcd", "230": "anrc", "250": "aia", "795": "puma"}
 
 
 class Area(NamedTuple):
@@ -104,6 +106,19 @@ def pad_code(text: str, digits: int) -> str:
     if not match:
         raise ValueError(f"is not a code of up to {digits} digits")
     return match[1].zfill(digits)
+
+
+def split_identifier(text: str) -> tuple[str, str] | None:
+    """Return the summary level and the code in one of the Bureau's long identifiers, such as ``0500000US35001``.
+
+    The code is not looked at, since those of districts have letters and hyphens. Where the row is only a component of
+    its area, such as the rural part, the level keeps that suffix, and so is none that is known.
+    """
+    match = re.fullmatch(r"(\d{3})(\w*?)US(.*)", text)
+    if not match:
+        return None
+    level, variant, code = match.groups()
+    return level + variant[-2:].strip("0"), code
 
 
 def parse_state(text: str) -> str:

@@ -13,6 +13,8 @@ import pandas as pd
 
 from vra_lib.data.files import delimited, documents
 from vra_lib.data.files.table import damaged, reading
+from vra_lib.data.geography import SUMMARY_LEVELS, split_identifier
+from vra_lib.data.geography.row_areas import other_kind_named
 from vra_lib.errors import InputError, shortened
 
 #: Counties that got a new code, and kept their shape, after the packaged outlines were drawn.
@@ -33,7 +35,7 @@ def read_boundaries(path: Path) -> pd.DataFrame:
                 f"{path} is not a GeoJSON feature collection or a shapefile ({shortened(str(error))})."
             ) from None
     if not rings:
-        raise InputError(f"{path} has no polygon with a FIPS code in GEOID, GEO_ID, FIPS or id.")
+        raise InputError(f"{path} has no polygon with a county's, MCD's or PUMA's code in GEOID, GEO_ID, FIPS or id.")
     return pd.DataFrame(rings, columns=_COLUMNS)
 
 
@@ -68,7 +70,11 @@ def _features(path: Path) -> list[Mapping[str, Any]]:
 def _rings(feature: Mapping[str, Any]) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:
     properties = {"id": feature.get("id")} | (feature.get("properties") or {})
     found = [value for name, value in properties.items() if re.fullmatch(r"(?i)geo_?id\d*|fips", name)]
-    code = re.sub(r"^\d*US|\.0$", "", str([*found, properties["id"]][0]))
+    code = str([*found, properties["id"]][0]).removesuffix(".0")
+    if long := split_identifier(code):
+        code = long[1] if long[0] in SUMMARY_LEVELS else ""
+    elif len(code) <= 5 and other_kind_named(str(properties.get("NAMELSAD") or properties.get("NAME"))):
+        code = ""  # a district's or a ZIP code area's could pass for a county's
     geometry = feature.get("geometry") or {}
     if code.isdigit() and geometry.get("type") in ("Polygon", "MultiPolygon"):
         code = code.zfill(5 if len(code) <= 5 else 7 if len(code) <= 7 else 10)

@@ -13,6 +13,7 @@ from vra_lib.data.geography import Area, all_states, pad_code, parse_state
 from vra_lib.data.records.period import Period
 from vra_lib.data.records.persons import STATE_KEYS
 from vra_lib.errors import InputError, listed
+from vra_lib.notices import Doubt
 
 #: Geocorr's names for the PUMA, with the census that defines each. A plain ``puma`` does not say.
 _CENSUS = {"puma2k": 2000, "puma00": 2000, "puma10": 2010, "puma12": 2010, "puma20": 2020, "puma22": 2020, "puma": 0}
@@ -136,7 +137,12 @@ def match_crosswalks(
             notices.append(
                 f"{walk.name} gives no PUMA or no place for some people in {where}{people}. They were left out."
             )
-    if unused := [walk.name for walk in crosswalks if walk.name not in used]:
+    elsewhere = [walk.name for walk in crosswalks if not walk.links["state"].isin(states).any()]
+    if elsewhere:
+        notices.append(
+            Doubt(f"These crosswalks have none of the records' states, and were not used: {listed(elsewhere)}.")
+        )
+    if unused := [walk.name for walk in crosswalks if walk.name not in (*used, *elsewhere)]:
         notices.append(f"This sample did not need {listed(unused)}.")
     if not period.censuses or not all(walk.census for walk in crosswalks):
         notices.append("Nothing confirms that the crosswalk and the records use the PUMAs of one census. Check that.")

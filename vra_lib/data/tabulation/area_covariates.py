@@ -10,7 +10,18 @@ import pandas as pd
 
 from vra_lib.arrays import Floats, Ints
 from vra_lib.data.files import Batch, Source, Table, column_key, open_table
-from vra_lib.data.geography import GEO_TYPES, GEOGRAPHIES, ID_DIGITS, TRIBAL_AREAS, Area, all_states, pad_code
+from vra_lib.data.geography import (
+    GEO_TYPES,
+    GEOGRAPHIES,
+    ID_DIGITS,
+    SUMMARY_LEVELS,
+    TRIBAL_AREAS,
+    Area,
+    all_states,
+    pad_code,
+    split_identifier,
+)
+from vra_lib.data.geography.row_areas import other_kind_named
 from vra_lib.data.groups import all_groups, find_group
 from vra_lib.data.records.persons import COUNTS
 from vra_lib.data.tabulation import SAMPLE_SIZES, WEIGHT_SQUARES, Tabulation
@@ -27,8 +38,8 @@ _TAKEN = {
     *(*COUNTS, *SAMPLE_SIZES, *WEIGHT_SQUARES, "area", "state", "region", "base"),
     *("intercept", "sd", "tau", "rate", "corr", "pooled"),
 }
-#: The kind of area that each summary level stands for, in the Bureau's identifiers like ``0500000US35001``.
-_SUMMARY_LEVELS = {"040": "state", "050": "county", "060": "mcd", "230": "anrc", "250": "aia", "795": "puma"}
+#: The ``geo_type`` of a row that is of no kind that a run has, and so matches nothing.
+_OTHER = "other"
 _NAME = re.compile(r"[^\W\d_][\w.]*")
 #: Words of more kinds than this are remarks, not categories.
 _MOST_CATEGORIES = 20
@@ -129,26 +140,33 @@ def gap_notices(tabulation: Tabulation, groups: Sequence[str]) -> list[str]:
 
 def _areas(batch: Batch) -> list[Area]:
     kinds = batch.text("geo_type", _parse_type) if "geo_type" in batch else [""] * len(batch)
+    names = next((batch.text(key) for key in _LABELS if key in batch), [""] * len(batch))
     areas = []
-    for row, (kind, text) in enumerate(zip(kinds, batch.text("geo_id"), strict=True)):
+    for row, (kind, text, name) in enumerate(zip(kinds, batch.text("geo_id"), names, strict=True)):
         try:
-            areas.append(_parse_area(kind, text))
+            areas.append(_parse_area(kind, text, name))
         except ValueError as error:
             batch.refuse(row, "geo_id", str(error))
     return areas
 
 
-def _parse_area(kind: str, text: str) -> Area:
-    if (long := re.fullmatch(r"(\d{3})\w{4}US(\d+)", text)) and (level := _SUMMARY_LEVELS.get(long[1])):
+def _parse_area(kind: str, text: str, name: str) -> Area:
+    if long := split_identifier(text):
+        level, code = SUMMARY_LEVELS.get(long[0], _OTHER), long[1]
         if kind not in ("", level):
-            raise ValueError(f"identifies a {level}, but the row's geo_type is {kind}")
+            found = "another kind of area" if level == _OTHER else f"a {level}"
+            raise ValueError(f"identifies {found}, but the row's geo_type is {kind}")
+        if level == _OTHER:
+            return Area(_OTHER, text)
         # The Bureau's identifier of an MCD has the county between the state and the MCD, and ours does not.
-        kind, text = level, long[2][:2] + long[2][5:] if level == "mcd" else long[2]
+        kind, text = level, code[:2] + code[5:] if level == "mcd" else code
+    elif not kind and len(text) == ID_DIGITS["county"] and other_kind_named(name):
+        return Area(_OTHER, text)
     if kind:
         return Area(kind, pad_code(text, ID_DIGITS[kind]))
-    if not (code := re.fullmatch(r"'?(\d{1,7})(?:[.,]0+)?", text, flags=re.ASCII)):
+    if not (digits := re.fullmatch(r"'?(\d{1,7})(?:[.,]0+)?", text, flags=re.ASCII)):
         raise ValueError("is not an area's code of up to 7 digits, as estimates.csv has them")
-    return Area("", code[1])
+    return Area("", digits[1])
 
 
 def _parse_type(text: str) -> str:
