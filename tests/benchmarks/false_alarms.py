@@ -16,6 +16,7 @@ from vra_lib.data.survey import read_survey
 from vra_lib.localities.from_tables import allocate_with_tables
 from vra_lib.localities.measures import LANGUAGES
 from vra_lib.localities.respondents import count_respondents
+from vra_lib.localities.table_layouts import ACS_TABLES
 from vra_lib.localities.tables import read_published_tables
 from vra_lib.notices import sort_out
 
@@ -29,6 +30,21 @@ SAMPLES = {
 def alone_and_in_pairs(of_language, of_people):
     of_language, of_people = sorted(DATA.glob(of_language)), sorted(DATA.glob(of_people))
     return [*([path] for path in [*of_language, *of_people]), *map(list, product(of_language, of_people))]
+
+
+def states_as_counties(survey, respondents, groups):
+    """The other tables are at hand only for whole states. Share each state's row equally among its counties."""
+    tables, states = [], set(respondents.pumas.str[:2])
+    cvap = pd.read_csv(DATA / "counties" / "cvap_county_2015-2019.csv", dtype=str)
+    counties = pd.DataFrame({"GEOID": cvap["GEOID"], "GEO_ID": "0400000US" + cvap["GEOID"].str[:2]})
+    for name in ACS_TABLES[:-1]:
+        rows = counties.merge(pd.read_csv(next(DATA.glob(f"tables/states_2018/*_{name}_DATA.csv"))))
+        parts = rows.groupby("GEO_ID")["GEOID"].transform("size")
+        counts = rows.filter(regex=r"\dE$").clip(lower=0).div(parts, axis=0).round()
+        tables.append(rows[["GEOID"]].join(counts))
+    arguments = (read_published_tables(tables), respondents, None, [], survey.tabulation, groups, survey.years)
+    warnings = sort_out(allocate_with_tables(*arguments)[1])[1]
+    print(f"Seven tables of 2018 for {len(states)} whole states: {len(warnings)} false alarm(s)", *warnings, sep="\n")
 
 
 def noticed_when_sorted(survey, respondents, links):
@@ -68,6 +84,7 @@ def main():
             for warning in warnings:
                 print(year, "without" if way is None else "with", "a crosswalk,", [p.name for p in paths], warning)
         print(f"{year}: {len(states)} states, groups {', '.join(groups)}")
+        states_as_counties(survey, respondents, groups)
         noticed_when_sorted(survey, respondents, links)
     print(f"{alarms} false alarm(s) in {tried} sets of records, tables and crosswalk")
 

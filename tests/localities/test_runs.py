@@ -2,7 +2,6 @@
 
 import io
 import threading
-import zipfile
 from copy import copy
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from types import SimpleNamespace
@@ -13,7 +12,8 @@ import pytest
 import shapefile
 
 import vra_lib
-from tests.localities import world
+from tests.localities import real_rows, world
+from tests.localities.real_rows import zipped
 from tests.reporting.browser import chromium, in_browser
 from vra_lib import InputError
 from vra_lib.data.geography.tracts import read_crosswalks
@@ -124,14 +124,6 @@ def test_the_real_tract_file_links_the_same_counties_and_pumas_as_geocorr(real_d
     assert len(pairs[0] ^ pairs[1]) < 10 < 4000 < len(pairs[0])
 
 
-def zipped(files):
-    content = io.BytesIO()
-    with zipfile.ZipFile(content, "w") as packed:
-        for name, data in files.items():
-            packed.writestr(name, data)
-    return content.getvalue()
-
-
 def bureau_files():
     """Return what the Bureau's server holds for 2023, by path."""
     records = world.records().assign(SERIALNO=lambda own: "2023" + own["SERIALNO"].str[4:]).drop(columns="RAC2P")
@@ -139,6 +131,8 @@ def bureau_files():
     files = {f"{acs}/data/pums/2023/1-Year/csv_pnm.zip": zipped({"psam_p35.csv": records.to_csv(index=False)})}
     for name in ("C16001", "B16004", "B16008", "B16005I", "B05003I"):
         table = world.table(name).drop(columns="NAME")
+        others = ["0100000US", "0400000US35", "1400000US35001000100", "620L600US50A-1", "860Z200US35001"]
+        table = pd.concat([table, table.head(len(others)).assign(GEO_ID=others)])
         table.columns = table.columns.str.replace(r"_(\d+)([EM])", r"_\2\1", regex=True)
         path = f"{acs}/summary_file/2023/table-based-SF/data/5YRData/acsdt5y2023-{name.lower()}.dat"
         files[path] = table.to_csv(sep="|", index=False).encode()
@@ -196,6 +190,27 @@ def test_two_commands_lead_to_an_answer(bureau, vra, tmp_path):
     assert all(any(text in notice for notice in run.info["notices"]) for text in ("notes.txt", "records are of 2023"))
     status, printed, _ = vra("place", out, "dona", "ana", "nm")
     assert status == 0 and f"limited English: {counties(run).loc['35001', 'lep']:,.0f}, likely" in printed
+
+
+def test_the_three_commands_work_on_real_rows_of_every_kind_of_area(real_data, bureau, vra, tmp_path):
+    data, out, bureau.files = tmp_path / "census", tmp_path / "my-run", real_rows.bureau_files(real_data)
+    status, _, said = vra(
+        "download", "--year", 2024, "--span", 1, "--state", "NM", "--tables", "--out", data, "--url", bureau.url
+    )
+    assert status == 2 and "9 of the 10 files are whole" in said  # the outlines are missing, and are not needed
+    assert vra("run", data, "--method", "calibrated", "--reports", "none", "--out", out)[0] == 0
+    run = vra_lib.load(out)
+    # Of the other four tables there are real rows only for other kinds of area, or other states.
+    assert [said.partition(" was not used")[0][-10:] for said in run.info["warnings"]] == [
+        "05003i.dat",
+        "16005i.dat",
+        "b16008.dat",
+        "b16004.dat",
+    ]
+    assert len(counties(run)) == 33 and counties(run)["note"].str.contains("C16001").all()
+    status, printed, _ = vra("place", out, "Dona Ana County, NM")
+    assert status == 0 and "covered for Hispanic" in printed
+    assert counties(run).loc["35013", "lep"] == pytest.approx(13_739, rel=0.2)  # the estimate from the records of 2018
 
 
 def test_a_refusal_lists_what_to_fetch_by_hand_and_those_files_are_then_accepted(bureau, tmp_path):
