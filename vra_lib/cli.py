@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping
 from io import TextIOWrapper
 from pathlib import Path
 from typing import Annotated, Any, Literal
+from warnings import filterwarnings
 
 import typer
 from typer.core import TyperCommand
@@ -371,6 +372,8 @@ def main() -> None:
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a letter of some place's name
     collect_seldom()
+    # When a run stops early, joblib advises its programmer about the tasks that were left.
+    filterwarnings("ignore", r"\d+ tasks ", UserWarning, "joblib")
     # jsonschema would spend seconds building this package's grammars, for a format that notebooks do not use.
     sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
     try:

@@ -50,7 +50,6 @@ def read_area_table(source: Source, covariates: Sequence[str], categorical: Coll
     batch.check(sampled & (totals[0, 0] == 0), "vot", "cannot be the weighted total of a sample; n is above 0")
     if not sampled.any():
         raise InputError(f"{batch.source}, column {batch.headings['n']}: no area has a sample.")
-    batch.check_not_total("area")
     _doubt_sample_size(batch, sample_size, totals[0, 0])
     _doubt_shares(batch, sample_size[sampled], totals[:, 0, sampled])
     values = _covariates(table, batch, covariates, categorical)
@@ -72,8 +71,6 @@ def read_stage_table(
     _check_nested(batch, counts, totals[:, 0])
     if not totals[0, 0].any():
         raise InputError(f"{batch.source}, column {batch.headings[counts[0]]}: no row has a trial.")
-    if named:
-        batch.check_not_total("area")
     if _are_proportions(totals[1, 0], totals[0, 0]):
         raise InputError(
             f"{batch.source}, column {batch.headings[counts[1]]}: these are proportions, where counts are needed. "
@@ -150,6 +147,7 @@ def _areas(batch: Batch, size_column: str, sample_size: Floats) -> list[str]:
     """Return each row's area. An area may have several rows only if they are people."""
     areas = batch.text("area")
     batch.check(np.array(areas) == "", "area", "stands where the area's name or code is required")
+    batch.check_not_total("area")
     if not _are_people(sample_size):
         remedy = f"Add up each area's rows, or give a row for each person, with {batch.headings[size_column]} 1."
         batch.check(pd.Index(areas).duplicated(), "area", f"is in an earlier row too. {remedy}")
