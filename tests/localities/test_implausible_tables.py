@@ -117,6 +117,11 @@ def test_a_table_that_disagrees_with_its_state_loses_its_weight(factor, lines, c
     assert (counties(alone)["lep_se"] / counties(alone)["lep"]).min() > 0.8 * abs(np.log(factor))
 
 
+def test_a_right_table_is_not_blamed_for_the_records_wrong_weights(language, cvap):
+    result = vra_lib.run(state()[0].assign(PWGTP=18), tables=[language, cvap], lmg="hispanic")
+    assert [warning[:21] for warning in result.info["warnings"]] == ["The weights add up to"]
+
+
 def test_whole_percentages_and_a_scaled_denominator_are_noticed(language, cvap, clean):
     rounded = language.assign(C16001_005E=(100 * language["C16001_005E"] / language["C16001_001E"]).round())
     assert "percentages" in run(rounded, cvap).info["warnings"][0]

@@ -156,6 +156,7 @@ def _against_records(
     """Yield each count of a group that is far from the records' own estimate for the state."""
     states = respondents.pumas.str[:2]
     weight = pd.Series(respondents.mean_weight).groupby(states).mean() + table_weight(published)
+    rescaling = _rescaling(respondents)
     slack = _RECORDS_SLACK if respondents.language else _RECORDS_SLACK_WITHOUT_LANGUAGE
     for lmg in groups:
         measures = group_measures(lmg)
@@ -166,11 +167,25 @@ def _against_records(
         for total in sorted(_state_sums(published, measures), key=lambda total: (total.table, total.state)):
             if total.state in partial:
                 continue
-            expected, unit = in_records.loc[total.state, total.measure], weight[total.state] * _CLUSTERING
-            too_high = _exceeds(total.count, expected * slack, unit)
-            if too_high or (total.whole and _exceeds(expected / slack, total.count, unit)):
+            expected = in_records.loc[total.state, total.measure]
+            least, most = sorted([1, rescaling[total.state]])
+            unit = weight[total.state] * most * _CLUSTERING
+            too_high = _exceeds(total.count, expected * most * slack, unit)
+            if too_high or (total.whole and _exceeds(expected * least / slack, total.count, unit)):
                 counted = f"{total.count:,.0f} {measures[total.measure].label} ({all_groups()[lmg].name})"
                 yield total, expected, f"{counted} in {all_states()[total.state].name}, and the records {expected:,.0f}"
+
+
+def _rescaling(respondents: Respondents) -> dict[str, float]:
+    """Return what would bring each state's records to its known size. Wrong weights are no fault of a table's."""
+    adults = pd.Series(respondents.counts["hispanic"] @ TOTALS["adults"].cells).groupby(respondents.pumas.str[:2]).sum()
+    factors = {}
+    for state, counted in adults.items():
+        people = known_population(str(state), ())
+        factors[str(state)] = (
+            1.0 if people is None or not counted else people.mean() * np.mean(_OF_STATE["adults"]) / counted
+        )
+    return factors
 
 
 def _between_totals(published: Published, first: str, second: str) -> pd.Series:
