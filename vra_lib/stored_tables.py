@@ -67,7 +67,8 @@ FORMS = {
 
 def control_totals(table: pd.DataFrame) -> dict[str, Any]:
     """Return what ``run.json`` keeps of a table: its number of rows, and a sum for each column of numbers."""
-    return {"rows": len(table), "sums": {str(name): _sum(table[name]) for name in table.select_dtypes("number")}}
+    numbers = table.select_dtypes("number").drop(columns="as_asked", errors="ignore")  # if lost, that is derived again
+    return {"rows": len(table), "sums": {str(name): _sum(table[name]) for name in numbers}}
 
 
 def read_table(path: Path, recorded: Mapping[str, Any] | None, also: Sequence[str] = ()) -> pd.DataFrame:
