@@ -151,6 +151,7 @@ maps(run, tabled)
 # The list of 2021 comes from the confidential records of 2015 to 2019. It is used here only to score. A place is
 # *missed* if the list covers it and this run does not, and *extra* if the reverse holds. The *error* is the absolute
 # logarithm of our count over the Bureau's. Only legal units are scored: towns in eight states, and counties elsewhere.
+# A listed place that this run does not estimate from tables, such as one in another state, is neither found nor missed.
 
 
 # %%
@@ -228,7 +229,9 @@ def list_findings(scores):
         yield "Nothing was scored.", "The parameter lists_folder names a folder with the Bureau's files of 2021."
     for row in scores.itertuples():
         who, listed = f"{row.language} ({row.kind})", row.found + row.missed
-        verdict = f"{row.found} of the list's {plural(listed, 'place')} found" if listed else "the list has no place"
+        verdict = "the list has none of this run's places"
+        if listed:
+            verdict = f"of the {plural(listed, 'listed place')} that this run estimates, {row.found} found"
         error = "" if np.isnan(row.error) else f"The median error of the count is {row.error:.0%}."
         yield f"{who}: {verdict}, and {row.extra or 'none'} extra.", error
         if error:

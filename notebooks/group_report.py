@@ -340,13 +340,16 @@ if len(bayesian := fitted[fitted["sampler"] != ""].drop_duplicates("where")):
 # $$D = \frac{\sum_{C} \tilde N_j - T}{\operatorname{SE}(T)}, \qquad T = \sum_{C} \hat N_j, \qquad
 # \operatorname{SE}(T)^2 = \frac{4}{80} \sum_{r} (T_r - T)^2$$
 #
-# where $T_r$ is the total under the $r$th of 80 replicate weights. Here it is for the LEP count in all areas.
+# where $T_r$ is the total under the $r$th of 80 replicate weights. The calibrated method gives some adults to
+# areas with no respondent, so its rates are first applied to each area's direct number of adults. Both totals are then
+# of the same people. Here is $D$ for the LEP count in all areas.
 
 # %% tags=["worked"]
 by_weight = areas.totals[2].sum(axis=1)  # the full weight's total, then each replicate's
 error = np.sqrt(4 * np.mean((by_weight[1:] - by_weight[0]) ** 2))
-by_hand = (estimates["lep"].sum() - by_weight[0]) / error if error else np.nan
-gaps = scrutiny.gaps
+modelled = (estimates["lep"] / estimates["vot"]).fillna(0).to_numpy() @ areas.totals[0, 0]
+by_hand = (modelled - by_weight[0]) / error if error else np.nan
+gaps = scrutiny.gaps_on_same_adults
 library = gaps.set_index(["geo_type", "stage", "size"])["standardized"]
 assert np.isclose(by_hand, library[areas.geography, "lep", ALL_SIZES], equal_nan=True)
 say("The direct total is {total:,.0f}, with a standard error of {error:,.0f}.", total=by_weight[0], error=error)

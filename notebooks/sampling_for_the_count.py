@@ -106,12 +106,13 @@ table(work, columns, "Mail and other cases", empty="Your table has no column nam
 # estimator could put everyone in the wrong block and still get the total right.
 #
 # With 300 samples, an area's mean is off by about 0.06 of its standard error by chance alone, and the worst of some
-# thousands by about 0.25. Its standard error is off by a few percent, and by more where the group is rare. The
-# notebook stops if an exact formula misses any area's mean by half a standard error, and the finding says if the
-# block design's does. The samples are of the first district office.
+# thousands by about 0.25. Its standard error is off by a few percent, and by more where the group is rare. So a
+# formula *fails* if it misses any area's mean by half a standard error, or a level's standard errors by a quarter on
+# average. The check takes in every office, race and age. It counts only the areas that have a sampling error, since in
+# the others there is nothing to get wrong. The notebook stops if an exact formula misses a mean.
 
 # %%
-MOST_GAP = 0.5
+MOST_GAP, MOST_ERROR_GAP = 0.5, 0.25
 all_ages = summaries.area_moments(designs)
 areas = all_ages[all_ages["characteristic"].isin(GROUPS)]
 lowest, names = min(designs), {"characteristic": GROUPS | WITH_YOUNG, "level": LEVELS, "estimator": ESTIMATORS}
@@ -123,11 +124,16 @@ def show(rows, columns, caption, **options):
     table(rows.assign(**spelled), columns, caption, **options)
 
 
-check = summaries.against_samples(designs[lowest][0], 300, rng).query("characteristic == @focus")
+# %%
+check = pd.concat(summaries.against_samples(design, 300, rng) for design in designs[lowest])
 assert (check.query("estimator != 'ratio'")["worst_mean"] < MOST_GAP).all()
-columns = {"areas": ("Areas", COUNT), "worst_mean": ("Means: largest gap, in standard errors", ".2f")}
-columns |= {"error_gap": ("Standard errors: mean gap", ".1%")}
-show(check, {"estimator": "Estimator", "level": "Level", **columns}, f"{GROUPS[focus]} adults, in 300 samples")
+over_offices = {"uncertain": "sum", "worst_mean": "max", "error_gap": "max"}
+check = check.groupby(["characteristic", "estimator", "level"], as_index=False, sort=False).agg(over_offices)
+check = check[check["uncertain"] > 0]
+columns = {"characteristic": "Group", "estimator": "Estimator", "level": "Level", "uncertain": ("Areas checked", COUNT)}
+columns |= {"worst_mean": ("Means: largest gap, in standard errors", ".2f")}
+columns |= {"error_gap": ("Standard errors: mean gap, in the worst office", ".1%")}
+show(check, columns, "The formulas against 300 samples", empty="No area has a sampling error.")
 
 # %% [markdown]
 # ## One block, by hand
@@ -203,26 +209,35 @@ show(zeros, CELL | columns, "Means where the true count is zero")
 #
 # The paper also counts each race under 18, and everyone. The samples and the formulas are the same, with $T_i$ and
 # $S_i^2$ now those of the children. The designs are still planned for adults. The figure gives the least error of the
-# three estimators, in blocks at the lowest rate.
+# three estimators at the lowest rate, over the blocks that have both adults and children of the race. The table's means
+# cannot be compared across ages: a block with a race's adults and none of its children has few of them, and so a large
+# relative error, which counts only toward the adults' mean.
 
 
 # %%
-def by_age(summary):
-    """Return each race's least mean relative RMSE in blocks at the lowest rate, where it has both ages."""
-    rows = summary[(summary["level"] == "block") & (summary["rate"] == summary["rate"].min())]
-    least = rows.groupby("characteristic", observed=True)["rmse"].min().to_dict()
-    pairs = {GROUPS[race]: (least.get(race), least.get(f"{race}_under_18")) for race in RACES}
-    return pd.DataFrame(pairs, index=["18 and over", "Under 18"], dtype=float).T.dropna()
+def by_age(all_ages):
+    """Return each race's least mean relative RMSE at the lowest rate, over the `blocks` that have both its ages."""
+    rows = all_ages[(all_ages["level"] == "block") & (all_ages["rate"] == all_ages["rate"].min())]
+    rows = rows[rows["true"] > 0].assign(relative=lambda rows: rows["rmse"] / rows["true"])
+    wide = rows.pivot(index=["estimator", "office", "ara", "block"], columns="characteristic", values="relative")
+    found = {}
+    for race in RACES:
+        both = wide.reindex(columns=[race, f"{race}_under_18"]).dropna().groupby("estimator", observed=True)
+        if both.ngroups:
+            found[GROUPS[race]] = (*both.mean().min(), both.size().max())
+    return pd.DataFrame.from_dict(found, orient="index", columns=["18 and over", "Under 18", "blocks"])
 
 
 # %%
 with_young = summaries.summarize(all_ages)
-ages = by_age(with_young)
+ages = by_age(all_ages)
 if len(ages):
     with drawing("Each race's least mean relative error in blocks, for adults and for children.", height=2.8) as (ax,):
-        bars = (100 * ages).reset_index().melt("index", var_name="Age")
+        bars = (100 * ages.drop(columns="blocks")).reset_index().melt("index", var_name="Age")
         sns.barplot(bars, x="index", y="value", hue="Age", palette=[COLOURS["guide"], COLOURS["model"]], ax=ax)
         ax.set(xlabel="Race", ylabel="Mean relative RMSE (%)")
+    columns = {"index": "Race", "blocks": ("Blocks with both", COUNT)} | {age: (age, ".1%") for age in ages.columns[:2]}
+    table(ages.reset_index(), columns, "The least mean relative RMSE, on the same blocks")
 columns = {"cv": ("CV", ".1%"), "bias": ("Relative bias", ".1%"), "rmse": ("Relative RMSE", ".1%")}
 young, absent = with_young[with_young["characteristic"].isin(WITH_YOUNG)], "Your table has no columns for them."
 show(young, CELL | columns, "Children and all ages: mean errors", empty=absent)
@@ -304,14 +319,26 @@ def estimator_findings(summary):
 
 # %%
 def check_finding(check):
-    """Say whether the block design's approximate formulas stood up to the samples."""
-    own = check[check["estimator"] == "ratio"]
-    missed = [PLACES[level] for level in own.loc[own["worst_mean"] >= MOST_GAP, "level"]]
-    verdict = f"fail their check in {joined(missed)}, so its errors there are rough" if missed else "pass their check"
-    return (
-        f"The block design's formulas {verdict}. The largest gap in a mean is {own['worst_mean'].max():.2f} standard "
-        f"errors, and a level's standard errors are off by up to {own['error_gap'].max():.0%} on average."
+    """Say whether the formulas stood up to the samples, in means and in standard errors, and on how much."""
+    if check.empty:
+        return "The formulas could not be checked: at the lowest rate, no area has a sampling error."
+    fails = check[(check["worst_mean"] >= MOST_GAP) | (check["error_gap"] >= MOST_ERROR_GAP)]
+    labels, failures = GROUPS | WITH_YOUNG, []
+    for (estimator, level), rows in fails.groupby(["estimator", "level"], sort=False):
+        failures.append(f"{ESTIMATORS[estimator]} in {PLACES[level]} ({joined(rows['characteristic'].map(labels))})")
+    text = "The formulas pass their check."
+    if failures:
+        text = f"Some formulas fail their check, so these errors are rough: {'; '.join(failures)}."
+    text += (
+        f" Over {check['uncertain'].sum():,} estimates of {plural(check['characteristic'].nunique(), 'group')}, the "
     )
+    text += (
+        f"largest gap in a mean is {check['worst_mean'].max():.2f} standard errors, and a level's standard errors are "
+    )
+    text += f"off by up to {check['error_gap'].max():.0%} on average."
+    if unchecked := [name for key, name in ESTIMATORS.items() if key not in set(check["estimator"])]:
+        text += f" There was nothing to check for {joined(unchecked)}."
+    return text
 
 
 def zero_finding(zeros):
@@ -335,7 +362,8 @@ def age_findings(ages):
         verdicts = np.select([young > 1.05 * adults, adults > 1.05 * young], ["larger", "smaller"], "about the same")
         rows = zip(ages.index, verdicts, young, adults, strict=True)
         parts = (f"{verdict} for {race} people ({own:.0%} against {other:.0%})" for race, verdict, own, other in rows)
-        yield f"In blocks at the lowest rate, the least error under 18, beside that for adults, is {joined(parts)}."
+        where = "At the lowest rate, in the blocks that have both ages"
+        yield f"{where}, the least error under 18, beside that for adults, is {joined(parts)}."
 
 
 def mail_findings(work):

@@ -29,6 +29,7 @@ from scipy import stats
 import vra_lib
 from vra_lib.data.block_tables import read_coverage_blocks
 from vra_lib.data.synthetic.blocks import CoverageTruth, draw_coverage_blocks
+from vra_lib.errors import listed
 from vra_lib.reporting.display import COUNT, banner, bullets, plural, say, stop_unless, table, versions
 from vra_lib.reporting.figures import companions as figures
 from vra_lib.studies.chance import against_ninety, coverage_error, joined, margin
@@ -40,7 +41,10 @@ from vra_lib.studies.synthetic_error.section_203 import MIN_PEOPLE, purely_synth
 run = vra_lib.load(run_dir) if run_dir else vra_lib.run(lmg=lmg)
 seed = run.info["seed"]
 rng = np.random.default_rng(seed)
-rows = read_coverage_blocks(blocks_file) if blocks_file else draw_coverage_blocks(rng, *tables.SIZE, CoverageTruth())
+if blocks_file:
+    rows = read_coverage_blocks(blocks_file)
+else:
+    rows = draw_coverage_blocks(rng, *tables.SIZE, CoverageTruth(), in_detail=True)
 domains = split_domains(rows)
 banner(run)
 say(
@@ -56,11 +60,12 @@ say(
 #
 # After a census, a survey goes back to a sample of blocks. It checks the census records there, which gives the rate of
 # *correct enumeration* (CE). It also lists people afresh and looks for them in the census, which gives the *match*
-# rate. The dual-system estimate of the population is then (eq. 1)
+# rate. Only a *data-defined* (DD) record says enough to be checked or matched. The dual-system estimate of the
+# population is then (eq. 1)
 #
-# $$\text{usable census records} \times \frac{\text{CE rate}}{\text{match rate}}.$$
+# $$\text{census count} \times \text{DD rate} \times \frac{\text{CE rate}}{\text{match rate}}.$$
 #
-# The synthetic estimate (eq. 2) takes both rates from all domains together, within *post-strata*: owners and
+# The synthetic estimate (eq. 2) takes all three rates from all domains together, within *post-strata*: owners and
 # renters, and any finer groups that a table names. It assumes that blocks are alike. These are the first domain's, each
 # dot as large as its census count.
 
@@ -117,11 +122,12 @@ table(checks.query("statistic == 'error'"), {"domain": "Domain", **columns}, "It
 # %% [markdown]
 # ## The undercount
 #
-# The model's estimate adds up every block's own dual-system estimate. A sampled block has its fitted effects, and any
-# other gets a new draw of them. With $D_j$ usable records in post-stratum $j$, and a census count of $C$, the synthetic
-# estimate and the ends of either method's 90% interval of the undercount are
+# The model's estimate adds up every block's own dual-system estimate, from the block's own data-defined records
+# (section 3.1). A sampled block has its fitted effects, and any other gets a new draw of them. With a census count of
+# $C_j$ in the domain's post-stratum $j$, and $C$ in all, the synthetic estimate and the ends of either method's 90%
+# interval of the undercount are
 #
-# $$\hat{N} = \sum_j D_j \frac{\text{CE rate}_j}{\text{match rate}_j}, \qquad
+# $$\hat{N} = \sum_j C_j \, \text{DD rate}_j \frac{\text{CE rate}_j}{\text{match rate}_j}, \qquad
 # 1 - \frac{C}{\hat{N} \pm 1.645 \, \text{se}}.$$
 
 # %%
@@ -145,7 +151,8 @@ table(undercounts, {"domain": "Domain", "method": "Method", **columns}, "Underco
 #
 # $$\text{match rate}_j = \frac{\sum_b w_b \, \text{matched}_{bj}}{\sum_b w_b \, \text{listed}_{bj}},$$
 #
-# and the CE rate likewise. If the table has no weights, a domain's sampled blocks share its blocks equally.
+# and the CE rate likewise. The DD rate is of the whole census, and needs no sample. If the table has no weights, a
+# domain's sampled blocks share its blocks equally.
 
 # %% tags=["worked"]
 in_sample, strata = rows[rows["e_sample"] + rows["p_sample"] > 0], list(rows.filter(["post_stratum", "owner"]))
@@ -153,10 +160,13 @@ equal = rows.groupby("domain")["block"].nunique() / in_sample.groupby("domain")[
 weight = in_sample.get("weight", in_sample["domain"].map(equal))
 counts = in_sample[["correct", "e_sample", "matched", "p_sample"]].mul(weight, axis=0)
 sums = counts.groupby([in_sample[name] for name in strata]).sum()
-correction = (sums["correct"] / sums["e_sample"]) / (sums["matched"] / sums["p_sample"])
+everyone = rows.groupby(strata)[["census", "data_defined"]].sum()
+rates = pd.DataFrame({"census": everyone["census"], "dd": everyone["data_defined"] / everyone["census"]})
+rates = rates.assign(ce=sums["correct"] / sums["e_sample"], match=sums["matched"] / sums["p_sample"])
+rates["correction"] = rates["dd"] * rates["ce"] / rates["match"]
 
 own, library = rows[rows["domain"] == rows["domain"].iloc[0]], undercounts.iloc[0]
-population = (own.groupby(strata)["data_defined"].sum() * correction).sum()
+population = (own.groupby(strata)["census"].sum() * rates["correction"]).sum()
 ends = 1 - own["census"].sum() / (population + np.array([-1.645, 1.645]) * library["error"])
 assert np.allclose([population, *ends], [library["estimate"], library["low"], library["high"]])
 say(
@@ -166,13 +176,20 @@ say(
     high=ends[1],
 )
 
+# %%
+by_stratum = rates.reset_index().replace({"owner": {0: "Renters", 1: "Owners"}})
+columns = {name: {"post_stratum": "Group", "owner": "Tenure"}[name] for name in strata} | {"census": ("Census", COUNT)}
+columns |= {"dd": ("DD rate", ".1%"), "ce": ("CE rate", ".1%"), "match": ("Match rate", ".1%")}
+table(by_stratum, columns | {"correction": ("Coverage correction factor", ".3f")}, "The post-strata, over all domains")
+
 # %% [markdown]
 # ## What weights and post-strata change
 #
 # The survey of 2000 had 416 post-strata, and blocks with unequal weights. Both belong to the synthetic estimate.
 # Keller's model has neither: tenure is its one fixed effect, and he kept to a sampling stratum that was not
 # subsampled. If your table has the column `weight` or `post_stratum`, the synthetic estimate is made again here
-# without each. A change is *large* if it is over that estimate's standard error.
+# without each. A change is *large* if it is over that estimate's standard error. The simulated blocks have both: large
+# blocks are sampled twice as often as others, and young adults live where coverage is poor.
 
 
 # %%
@@ -236,7 +253,8 @@ table(held, {"world": "World", "method": "Method", **columns}, "Simulated 90% in
 #
 # Each error below is a root mean square over those areas. The *stated* one is the replicate standard error. That of the
 # *area effect* is the sd of $\text{expit}(x \beta + u)$ over the fitted normal law of $u$. *Both* adds their squares.
-# Where the truth is known, the *actual* error has a rough 95% interval, from a chi-square on the areas scored.
+# Where the truth is known, the *actual* error has a rough 95% interval, from a chi-square on the areas scored. It is
+# compared with the other errors of those same areas.
 
 # %%
 subject = Subject.of(run, lmg)
@@ -247,7 +265,8 @@ bullets(fallbacks({"MLN-D": outcome}))
 columns = {"areas": ("Areas", COUNT), "share": ("Of all", ".0%"), "rate": ("Mean rate", ".1%")}
 columns |= {"stated": ("Stated error", ".1%"), "effect": ("Area effect", ".1%"), "total": ("Both", ".1%")}
 if "actual" in borrowed:
-    columns |= {"actual": ("Actual error", ".1%"), "scored": ("Areas scored", COUNT)}
+    columns |= {"scored": ("Areas scored", COUNT), "stated_scored": ("Their stated error", ".1%")}
+    columns |= {"total_scored": ("With their area effect", ".1%"), "actual": ("Their actual error", ".1%")}
     say(
         "The actual error is scored where the rate is of {least} people or more, and includes their luck.",
         least=MIN_PEOPLE,
@@ -270,11 +289,12 @@ def answer(held):
 
 
 def accuracy_finding(world, intervals):
-    """Compare the two methods' widths and errors in one world, and report any clear bias."""
-    scores = with_margins(intervals).set_index("method")
-    if "Model" not in scores.index:
+    """Compare the two methods' widths and errors in the domains that both estimate, and report any clear bias."""
+    has_both = intervals.groupby(["seed", "domain"])["method"].transform("size") == 2
+    if not has_both.any():
         return f"With {world.lower()}, no fit converged."
-    squares = intervals.pivot(index=["seed", "domain"], columns="method", values="square").dropna()
+    scores = with_margins(intervals[has_both]).set_index("method")
+    squares = intervals[has_both].pivot(index=["seed", "domain"], columns="method", values="square")
     gaps = (squares["Model"] - squares["Synthetic"]).groupby("seed").mean()
     clear = abs(gaps.mean()) > margin(gaps.sem(), len(gaps))
     verdict = ("clearly smaller" if gaps.mean() < 0 else "clearly larger") if clear else "a difference within chance"
@@ -284,8 +304,9 @@ def accuracy_finding(world, intervals):
     for method, row in scores.iterrows():
         verdict = "clear" if abs(row["bias"]) > row["bias_margin"] else "within chance"
         text += f" The {method.lower()} estimates' bias, {row['bias']:+.2%}, is {verdict}."
-    unconverged = scores["unconverged"]["Model"]
-    return text + f" Left out: {plural(unconverged, 'fit')} that did not converge." * bool(unconverged)
+    if unconverged := (~has_both).sum():
+        text += f" Left out: {plural(unconverged, 'fit')} that did not converge."
+    return text
 
 
 # %%
@@ -325,8 +346,8 @@ def design_findings(changes, unequal):
         yield f"Without the {OPTIONAL[name]}, synthetic estimates move by up to {most}: {large}."
     if unequal:
         yield (
-            f"Weights differ within {joined(f'domain {name}' for name in unequal)}. The model ignores them, so it is "
-            "biased there if blocks were chosen for their coverage. Make each sampling stratum a domain."
+            f"Weights differ within {plural(len(unequal), 'domain')} ({listed(unequal)}). The model ignores them. That "
+            "biases it only if blocks were chosen for their coverage; if so, make each sampling stratum a domain."
         )
 
 
@@ -336,19 +357,21 @@ def rate_finding(row):
     rate = {"Limited English": "limited-English", "Illiteracy": "illiteracy"}[row["stage"]]
     text = f"the {rate} rate is purely synthetic in {plural(row['areas'], 'area')} ({row['share']:.0%} of all), with a "
     text += f"stated error of {100 * row['stated']:.1f} points."
-    claims = {"the stated error": row["stated"]}
-    if np.isnan(row["effect"]):
-        text += " Its area effect could not be estimated."
-    else:
+    has_effect = not np.isnan(row["effect"])
+    if has_effect:
         text += f" With the area effect it is {100 * row['total']:.1f}."
-        claims["that with the area effect"] = row["total"]
+    else:
+        text += " Its area effect could not be estimated."
     if not (scored := row.get("scored", 0)):
         return f"{text} No area has a true rate to check that against."
+    claims = {"their stated error": row["stated_scored"]}
+    if has_effect:
+        claims["that with the area effect"] = row["total_scored"]
     low, high = row["actual"] * np.sqrt(scored / stats.chi2.ppf([0.975, 0.025], scored))
-    verdicts = (
-        f"{name} is {'too small' if error < low else 'too large' if error > high else 'within that range'}"
-        for name, error in claims.items()
-    )
+    verdicts = []
+    for name, error in claims.items():
+        verdict = "too small" if error < low else "too large" if error > high else "in that range"
+        verdicts.append(f"{name} ({100 * error:.1f}) is {verdict}")
     text += f" In {plural(scored, 'area')} scored, the actual error is {100 * row['actual']:.1f}"
     return f"{text} ({100 * low:.1f} to {100 * high:.1f}): {joined(verdicts)}."
 

@@ -63,8 +63,9 @@ stop_if_thin(history.thinness)
 # ## The data
 #
 # Each adult is in one of four categories: not a citizen; a citizen who speaks English well; limited-English and
-# literate; or limited-English and illiterate. An area's counts are its direct shares times its *effective* sample
-# size, which allows for unequal weights and for households. An area with no respondent in a period has counts of zero.
+# literate; or limited-English and illiterate. An area's counts are its direct shares times their *effective* sample
+# size (eq. 2). That is Kish's size, which allows for unequal weights, lowered for the likeness of people in one
+# household. An area with no respondent in a period has counts of zero.
 #
 # The model's areas must be sampled apart, and be the same in every period. Counties that share a PUMA share its
 # respondents, and would make areas seem alike. So in runs with a crosswalk the areas are PUMAs, merged if they were
@@ -97,6 +98,8 @@ bare = replace(history.panel, design=history.panel.design[..., :1])  # the inter
 panel = history.panel if covariates else bare
 sampler = Sampler(panel, "nested", prior)
 names = list(STRUCTURES) if restricted else ["var", "no-time"]
+if restricted and len(runs) == 2:
+    names.remove("var-by-period")  # with one transition, it is the temporal model itself
 fits = {name: sampler.fit(name, draws=draws, seed=seed) for name in names}
 if baseline:
     fits["baseline"] = Sampler(panel, "baseline", prior).fit("var", draws=draws, seed=seed)
@@ -167,13 +170,14 @@ assert np.isclose(wald, tests["statistic"][0])
 say("From {draws:,} draws of the matrix, the statistic is {wald:,.1f}.", draws=len(entries_drawn), wald=wald)
 
 # %% [markdown]
-# A second route scores each model by its likelihood, with the area effects integrated out, less its number of
-# parameters. A model that is behind by more than twice the standard error fits clearly worse.
+# A second route scores each model by its maximum log-likelihood, less its number of parameters, as Akaike does. The
+# area effects are integrated out by importance sampling, whose error in a difference is a few tenths. A model that is
+# behind by more than twice the standard error, which is taken over areas, fits clearly worse.
 
 # %%
 ranked = comparison.rank_fits({name: fit for name, fit in fits.items() if name != "bare"}, rng)
 ranking = ranked.sort_values("behind").replace({"structure": LABELS})
-columns = {"loglik": ("Log-likelihood", ",.1f"), "parameters": ("Parameters", COUNT)}
+columns = {"loglik": ("Maximum log-likelihood", ",.1f"), "parameters": ("Parameters", COUNT)}
 columns |= {"behind": ("Behind the best", ",.1f"), "behind_se": ("Standard error", ",.1f")}
 table(ranking, {"structure": "Model", **columns}, "The models, best first")
 

@@ -250,11 +250,13 @@ table(rate_misses, columns | {"width": ("Mean width", ".1%")}, "Calibrated inter
 # %% [markdown]
 # The *Brier score* is the sum over jurisdictions of $(\text{chance} - \text{truth})^2$, where the truth is 1 or 0. For
 # a plain yes or no, that is the number of wrong determinations, so the first four columns of numbers can be compared.
+# The next two are over the places that were given a chance. One with no respondent gets none if it would be 1% or less.
 
 # %%
 decided = pd.DataFrame({name: validation.decisions(rows) for name, rows in stressed.groupby("world")}).T
 headings = {method: f"Wrong: {method.lower()}" for method in ("Direct", "Official", "Calibrated")}
 headings |= {"Brier": "Brier score of p_covered", "stated": "Sum of p_covered", "truly": "Truly covered"}
+headings |= {"unlisted": "Covered, and given no chance"}
 columns = {"world": "World"} | {name: (heading, ".1f") for name, heading in headings.items()}
 table(decided.rename_axis("world").reset_index(), columns, "Determinations in one sample")
 
@@ -351,7 +353,8 @@ def world_findings(misses, decided):
             f"time, and least often with {worst['size']} respondents ({worst['held']:.0%}), leaving out thin classes. "
             f"Wrong determinations in a sample: {scores['Calibrated']:.1f} calibrated, {scores['Official']:.1f} "
             f"official and {scores['Direct']:.1f} direct. p_covered adds up to {scores['stated']:.1f}, and "
-            f"{scores['truly']:.1f} are truly covered. No margins go with these figures."
+            f"{scores['truly']:.1f} are truly covered. Another {scores['unlisted']:.1f} are covered and were given no "
+            "chance. No margins go with these figures."
         )
 
 

@@ -35,6 +35,7 @@ from vra_lib.reporting.figures.calibration import Panel
 from vra_lib.reporting.figures.canvas import COLOURS, drawing, guide
 from vra_lib.studies import variance_functions as study
 from vra_lib.studies.chance import joined
+from vra_lib.studies.samples import size_class
 from vra_lib.studies.subject import Subject
 from vra_lib.variance import gvf
 
@@ -112,7 +113,8 @@ figures.profile(profile)
 #
 # Each is dropped in turn, and twice the loss of log-likelihood is noted. The weakest goes while its loss is under
 # 3.84. A dash marks one that went, or the last term of $n^*$, which always stays. The standard errors of Table 2 take
-# $\kappa$ as known, so they are too small for $\gamma$, which trades off against it.
+# $\kappa$ as known, so they are too small for $\gamma$, which trades off against it. For the same reason, a
+# simulation's values are set beside a fit at the $\kappa$ that was simulated, and with every term.
 
 
 # %%
@@ -144,10 +146,39 @@ table(tests, terms | losses, "Table 1: the loss from dropping each covariate")
 # %%
 estimates = reduced.parameters()
 columns = {"estimate": ("Estimate", ",.3f"), "se": ("Standard error", ",.3f")}
+table(estimates, terms | columns, f"Table 2: the reduced model, with kappa at {kappa:.2f}")
+
+
+# %%
+def beside_simulated(data):
+    """Fit every term at the kappa that was simulated, which is the paper's, and add the values simulated."""
+    found = gvf.fit_gvf(data, PAPERS_KAPPA).parameters()
+    return found.assign(true=[study.TABLE_2[row.part].get(row.term, 0) for row in found.itertuples()])
+
+
+recovered = beside_simulated(data) if is_simulated else None
 if is_simulated:
-    estimates["true"] = [study.TABLE_2[row.part].get(row.term, 0) for row in estimates.itertuples()]
-    columns["true"] = ("Simulated at", ",.3f")
-table(estimates, terms | columns, "Table 2: the reduced model")
+    table(recovered, terms | columns | {"true": ("Simulated at", ",.3f")}, "The full model, with kappa at 0.62")
+
+# %% [markdown]
+# The paper makes two more likelihood-ratio tests. One is of the square root, $\kappa = 0.5$, against the best power.
+# The other is of the reduced model against the full one. That one is lenient, since the same data chose what to drop.
+
+
+# %%
+def further_tests(full, reduced):
+    """Return twice the loss of log-likelihood from each simplification, with its chi-square's p-value."""
+    simpler = [("Kappa is 0.5", gvf.fit_gvf(full.data, 0.5), 1)]
+    if dropped := len(full.data.terms) - len(reduced.data.terms):
+        simpler.append(("The dropped terms are all 0", reduced, dropped))
+    rows = [(name, df, max(2 * (full.loglik - fit.loglik), 0)) for name, fit, df in simpler]
+    found = pd.DataFrame(rows, columns=["hypothesis", "df", "statistic"])
+    return found.assign(p_value=stats.chi2.sf(found["statistic"], found["df"]))
+
+
+simplifications = further_tests(full, reduced)
+columns = {"df": ("Constraints", COUNT), "statistic": ("Twice the loss", ".2f"), "p_value": ("p-value", ".3f")}
+table(simplifications, {"hypothesis": "Hypothesis", **columns}, "Tests against the full model")
 
 # %% [markdown]
 # The rate $p$ is fitted to the variances alone, without a look at the direct rates, so their agreement is a check.
@@ -194,13 +225,22 @@ figures.weights(households, areas)
 figures.scatters({"Figure 11": Panel(households, areas["smoothed"], "Households", "Smoothed variance")})
 against_direct(areas["smoothed"], "smoothed", (12, 13))
 
+# %%
+if counties_file:  # this table is the method's product
+    labels = study.county_labels(counties_file)
+    product = labels.assign(rate=direct_rate, variance=variance).join(areas[["gvf", "df", "weight", "smoothed"]])
+    columns = {name: name.replace("_", " ").capitalize() for name in labels} | {"rate": ("Direct rate", ".1%")}
+    columns |= {"variance": ("Direct variance", ".6f"), "gvf": ("GVF", ".6f"), "df": ("Degrees of freedom", ".1f")}
+    columns |= {"weight": ("Weight on direct", ".0%"), "smoothed": ("Smoothed variance", ".6f")}
+    table(product, columns, "Each county's smoothed variance", limit=100, file_name="smoothed-variances.csv")
+
 # %% [markdown]
 # ## What the paper's problem shows
 #
 # Two more tests are used. If the model fits, a tenth of the variances above zero lie outside the central 90% of their
 # F distributions, and the count is put to an exact binomial test at the 5% level. The test is lenient, since the same
 # areas chose the parameters. In a simulation, an estimate *misses* the value that was simulated if it is further away
-# than a normal test allows, with 5% shared among the rows of Table 2.
+# than a normal test allows, with 5% shared among the full model's terms.
 
 
 # %%
@@ -208,7 +248,7 @@ def outside_the_model(fit):
     """Count the variances above zero, and those of them outside the central 90% of their F distributions."""
     used, alpha = fit.data.variance > 0, np.exp(fit.point[-2])
     own = fit.areas[used]
-    chance = stats.f.cdf((alpha + 1) / alpha * fit.data.variance[used] / own["gvf"], own["df"], 2 * (alpha + 1))
+    chance = stats.f.cdf((alpha + 1) / alpha * fit.data.deflated[used] / own["gvf"], own["df"], 2 * (alpha + 1))
     return int(used.sum()), int((np.abs(chance - 0.5) > 0.45).sum())
 
 
@@ -234,19 +274,29 @@ def kappa_finding(profile):
 
 
 # %%
-def covariate_findings(tests, estimates):
-    """Say which covariates went and, in a simulation, which estimates miss the values simulated."""
+def covariate_findings(tests, estimates, recovered=None):
+    """Say which covariates went and, in a simulation, which `recovered` estimates miss the values simulated."""
     names = tests["term"].where(tests["term"] != "intercept", "the " + tests["part"] + " intercept")
     went = names[~tests["kept"]]
     found = [f"Of the {len(tests)} terms, selection drops {joined(went) if len(went) else 'none'}."]
     if len(unsure := estimates.loc[estimates["se"].isna(), "term"]):
         found.append(f"The data give no standard error for {joined(unsure)}.")
-    if "true" in estimates:
-        distance = ((estimates["estimate"] - estimates["true"]) / estimates["se"]).abs().set_axis(estimates["term"])
+    if recovered is not None:
+        distance = ((recovered["estimate"] - recovered["true"]) / recovered["se"]).abs().set_axis(recovered["term"])
         missed = distance.index[distance > stats.norm.isf(0.025 / len(distance))]
         verdict = f"The fit misses the simulated {joined(missed)}" if len(missed) else "No estimate misses its value"
         found.append(f"{verdict}. The furthest is {distance.idxmax()}, at {distance.max():.1f} standard errors.")
     return found
+
+
+def simplification_finding(simplifications):
+    """Say which simplifications the data reject, at the 5% level."""
+    verdicts = []
+    for row in simplifications.itertuples():
+        verdict = "rejected" if row.p_value < 0.05 else "not rejected"
+        evidence = f"{row.statistic:.2f} on {plural(row.df, 'degree')} of freedom"
+        verdicts.append(f"that {row.hypothesis.lower()} is {verdict} ({evidence})")
+    return f"The hypothesis {', and '.join(verdicts)}."
 
 
 def smoothing_findings(areas, direct_rate, converged):
@@ -271,14 +321,16 @@ bullets(
     [
         *smoothing_findings(areas, direct_rate, full.converged and reduced.converged),
         kappa_finding(profile),
-        *covariate_findings(tests, estimates),
+        *covariate_findings(tests, estimates, recovered),
+        simplification_finding(simplifications),
         fit_finding(*outside_the_model(reduced)),
     ]
 )
 
 # %% [markdown]
 # **The paper's finding.** For 2,973 counties, $\kappa$ was 0.62 and $\alpha$ 14.26. Most weights on the direct
-# variance were under 35%, and the largest was 74%.
+# variance were under 35%, and the largest was 74%. The square root was rejected (8.04 on 1 degree of freedom), and the
+# reduced model was not (2.56 on 3).
 #
 # ## A language group's variances
 #
@@ -287,8 +339,16 @@ bullets(
 # counts respondents, $p$ is the rarer of the two outcomes, and $\kappa$ is the paper's 0.62. The relative variance of
 # the number of adults gets the same form, with $p$ a half.
 #
-# Nothing that lies between 0 and 1 has a variance over a quarter. The GVF does not know that, so a rate's smoothed
-# variance is cut to a quarter, which can only bring it nearer the truth.
+# **Leaving out the zeros biases a GVF upward.** A rate's direct variance is zero if every respondent has the same
+# outcome. It is right on average only with those zeros counted in, so the others, which alone are fitted, run high.
+# Maples lost 5% of his counties that way, and a language group can lose half its areas. So here the fit takes their
+# mean to be $g / \pi$, where $\pi$ is the chance that a sample holds both outcomes:
+#
+# $$\pi = 1 - p^n - (1 - p)^n.$$
+#
+# An area's own variance enters eq. 6 as it is, so some of the bias remains where that has much weight. Two limits are
+# then applied. One respondent is worth one, so $n^*$ is at least 1. Nothing that lies between 0 and 1 has a variance
+# over a quarter, so a rate's smoothed variance is cut to that.
 
 # %%
 stop_if_thin(subject.thinness)
@@ -336,7 +396,7 @@ if fits:
 # weights. The direct variance of its LEP rate, and its effective size, are
 #
 # $$s^2 = \frac{k}{\max(k - 1, 1/2)} \cdot \frac{4}{R} \sum_r \left( \frac{L_r - C_r L / C}{C} \right)^2, \qquad
-# n^* = e^{a} k^{b}.$$
+# n^* = \max(e^{a} k^{b}, 1).$$
 #
 # The first factor makes up for measuring the spread about the sample's own rate. Here is the area of middling sample
 # size among those with a variance above zero.
@@ -353,7 +413,7 @@ if "LEP rate" in fits:
     a, b, alpha, gamma = fit.parameters()["estimate"]
     rate = subject.fit().fit.rates[1, 0, asked][i]
     p = np.clip(min(rate, 1 - rate), 1e-9, None)
-    g, d = p * (1 - p) / (np.exp(a) * k**b), min(gamma * p * n**PAPERS_KAPPA, 80)
+    g, d = p * (1 - p) / max(np.exp(a) * k**b, 1), min(gamma * p * n**PAPERS_KAPPA, 80)
     smoothed = min((d * s2 + 2 * alpha * g) / (d + 2 * alpha), 0.25)
     assert np.allclose([s2, smoothed], [fit.data.variance[i], gvf.smooth(fit.data)[i]], atol=0)
     say(
@@ -368,6 +428,45 @@ if "LEP rate" in fits:
     )
 else:
     say("The LEP rate has no GVF, so there is nothing to work out.")
+
+# %% [markdown]
+# ## Against the truth
+#
+# An area's true variance is unknown even in a simulation. But where its true rate is known, the square of the direct
+# rate's error is an unbiased estimate of it. So over a class of areas, the root mean square of the standard errors
+# should match that of the *actual* errors. Areas whose direct variance is zero are chosen by their own sample, so that
+# row is a rougher test than the classes of size.
+
+
+# %%
+def against_truth(errors, fit):
+    """Return the root mean squares of one rate's direct and smoothed standard errors, and of its actual `errors`."""
+    squares = pd.DataFrame({"direct": fit.data.variance, "smoothed": fit.areas["smoothed"], "actual": errors**2})
+    squares = squares.dropna()
+    sizes = size_class(pd.Series(fit.data.sample_size))[squares.index]
+    classes = {f"{size} respondents": rows for size, rows in squares.groupby(sizes, observed=True)}
+    classes |= {ZERO: squares[squares["direct"] == 0], EVERY: squares}
+    found = {name: {"areas": len(rows), **rows.mean() ** 0.5} for name, rows in classes.items() if len(rows)}
+    return pd.DataFrame.from_dict(found, orient="index").rename_axis("class").reset_index()
+
+
+# %%
+ZERO, EVERY = "Direct variance zero", "All"
+scores = {}
+if run.truth is not None:
+    true = subject.areas[["geo_type", "geo_id"]].merge(run.truth[run.truth["lmg"] == subject.group.key], how="left")
+    for label, (whole, part) in {"LEP rate": ("cit", "lep"), "Illiteracy rate": ("lep", "ill")}.items():
+        if label in fits:
+            totals = dict(zip(["vot", "cit", "lep", "ill"], subject.table.totals[:, 0], strict=True))
+            asked = (subject.areas[f"n_{whole}"] > 0).to_numpy()
+            true_rate = (true[f"{part}_true"] / true[f"{whole}_true"]).to_numpy()[asked]
+            scores[label] = against_truth(totals[part][asked] / totals[whole][asked] - true_rate, fits[label])
+columns = {"class": "Areas", "areas": ("Number", COUNT), "direct": ("Direct standard error", ".1%")}
+columns |= {"smoothed": ("Smoothed standard error", ".1%"), "actual": ("Actual error", ".1%")}
+for label, rows in scores.items():
+    table(rows, columns, f"{label}: root mean squares")
+if not scores:
+    say("No rate of this run has both a GVF and a known truth, so nothing shows that smoothing brings it nearer.")
 
 # %% [markdown]
 # ## Finding
@@ -404,13 +503,29 @@ def findings(summary):
     return [lead, *map(quantity_finding, summary.itertuples())]
 
 
+def truth_finding(label, scores):
+    """Set one rate's standard errors beside its actual errors: overall, where they were zero, and at their worst."""
+    points = 100 * scores.set_index("class")[["direct", "smoothed", "actual"]]
+    overall = points.loc[EVERY]
+    text = f"{label}, against the truth: the actual error is {overall['actual']:.1f} points over all areas. The direct "
+    text += f"standard errors say {overall['direct']:.1f}, and the smoothed ones {overall['smoothed']:.1f}."
+    if ZERO in points.index:
+        text += f" Where the direct variance is zero, they say {points.loc[ZERO, 'smoothed']:.1f} for an actual "
+        text += f"{points.loc[ZERO, 'actual']:.1f}."
+    by_size = points.drop([ZERO, EVERY], errors="ignore")
+    worst = (by_size["smoothed"] - by_size["actual"]).abs().idxmax()
+    smoothed, actual = by_size.loc[worst, ["smoothed", "actual"]]
+    return f"{text} By size, they are furthest off with {worst}: {smoothed:.1f} for {actual:.1f}."
+
+
+# %%
 lead, *details = findings(summary)
 say("**{lead}**", lead=lead)
-bullets(details)
+bullets([*details, *(truth_finding(label, rows) for label, rows in scores.items())])
 
 # %% [markdown]
-# The true variances are unknown, so this page does not show that the smoothed ones are nearer to them.
-# The calibrated method uses such smoothed variances for its effective sample sizes, and for the number of adults.
+# Neither of a run's methods uses these smoothed variances by default. The calibrated one does if its parameter
+# `effective_size` is `franco`, `mcallister-ianelli` or `stagewise`.
 #
 # ## References
 #

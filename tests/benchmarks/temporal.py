@@ -35,7 +35,7 @@ def on_the_nation(runs, lmg):
     fits = {name: sampler.fit(name, draws=500) for name in ("var", "no-time")}
     fits["baseline"] = Sampler(history.panel, "baseline").fit(draws=500)
     yield temporal.sampling(fits)
-    last = temporal.last_period(history, fits)
+    last = temporal.last_period(history, fits).dropna(subset="truth")  # an area with no adult has no share
     yield temporal.root_mean_squares(100 * last[["direct", "run", *fits]].sub(last["truth"], axis=0), last["size"])
 
     truth = runs[-1].truth.query("lmg == @lmg").rename(columns=lambda name: name.removesuffix("_true"))

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -9,6 +11,7 @@ from vra_lib.models.bayes.priors import Priors
 from vra_lib.models.design import standardize
 from vra_lib.models.temporal import comparison
 from vra_lib.models.temporal.fitting import Sampler
+from vra_lib.models.temporal.marginal import MarginalLikelihood
 from vra_lib.models.temporal.model import build_model
 from vra_lib.models.temporal.panel import Panel, chances
 from vra_lib.models.temporal.posterior import Posterior
@@ -65,6 +68,39 @@ def test_the_comparison_rejects_what_is_false(four):
         "no-time": True,
         "independent": True,
     }
+
+
+def test_models_are_ranked_at_their_maxima():
+    """With two periods and no transition, the maximum is the sum of two fits of MLN-F, which uses quadrature."""
+    panel, _ = draw_panel(np.random.default_rng(7), 80, 4, periods=2)
+    fits = {name: Sampler(panel).fit(name, draws=200) for name in ("no-time", "var")}
+    fits["var-by-period"] = replace(fits["var"], structure=STRUCTURES["var-by-period"])
+    loglik = comparison.rank_fits(fits, np.random.default_rng(0)).set_index("structure")["loglik"]
+    expected = 0
+    for nested, design in zip(panel.nested, panel.design, strict=True):
+        counts, columns = nested[:, None], {"x": design[:, 1]}
+        diagonal = [mln_d.fit_stage(counts[k], counts[k + 1], columns) for k in range(3)]
+        expected += mln_f.fit(counts, [standardize(columns, 80)] * 3, diagonal).loglik
+    assert loglik["no-time"] == pytest.approx(expected, abs=0.25)
+    assert loglik["var"] > loglik["no-time"] and "var-by-period" not in loglik
+
+
+@pytest.mark.parametrize("link", ["nested", "baseline"])
+def test_the_marginal_likelihoods_gradient_is_its_slope(link):
+    rng = np.random.default_rng(3)
+    likelihood = MarginalLikelihood(draw_panel(rng, 30, 3, link, typical=20)[0], link, seed=0)
+    basis = likelihood.basis(STRUCTURES["var-by-period"])
+    point = basis @ rng.normal(0.3, 0.2, basis.shape[1])
+    slopes = [
+        (likelihood.by_area(point + step) - likelihood.by_area(point - step)).sum() / 2e-3 for step in 1e-3 * basis.T
+    ]
+    assert likelihood._with_gradient(point)[1] @ basis == pytest.approx(slopes, abs=1, rel=0.03)
+
+
+@pytest.mark.parametrize("name", STRUCTURES)
+def test_a_structures_subspace_has_its_number_of_parameters(name):
+    likelihood = MarginalLikelihood(draw_panel(np.random.default_rng(0), 5, 4)[0], "nested", seed=0)
+    assert np.linalg.matrix_rank(likelihood.basis(STRUCTURES[name])) == STRUCTURES[name].parameter_count(3, 3, 2)
 
 
 def test_a_shared_effect_is_rejected_only_where_the_effects_differ():

@@ -39,7 +39,7 @@ def test_a_run_is_scored_on_legal_units_only():
     }
     found = list(notebook.list_findings(pd.DataFrame([{"language": "Hispanic", "kind": "County", **scores}])))
     assert found[0] == (
-        "Hispanic (County): 1 of the list's 2 places found, and 2 extra.",
+        "Hispanic (County): of the 2 listed places that this run estimates, 1 found, and 2 extra.",
         "The median error of the count is 10%.",
     )
     assert len(found) == 3
@@ -48,4 +48,6 @@ def test_a_run_is_scored_on_legal_units_only():
 def test_nothing_is_claimed_without_a_list_or_for_a_group_that_it_lacks():
     assert [verdict for verdict, _ in notebook.list_findings(pd.DataFrame())] == ["Nothing was scored."]
     scores = pd.DataFrame([{"language": "Korean", "kind": "MCD", "found": 0, "missed": 0, "extra": 0, "error": np.nan}])
-    assert list(notebook.list_findings(scores)) == [("Korean (MCD): the list has no place, and none extra.", "")]
+    assert list(notebook.list_findings(scores)) == [
+        ("Korean (MCD): the list has none of this run's places, and none extra.", "")
+    ]

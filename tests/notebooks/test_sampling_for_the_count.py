@@ -48,11 +48,24 @@ def test_an_office_that_is_counted_in_full():
     assert "worst" not in next(page.estimator_findings(exact))
 
 
-@pytest.mark.parametrize(("gap", "verdict"), [(0.3, "pass their check"), (0.8, "fail their check in ARAs, so")])
-def test_the_approximate_formulas(gap, verdict):
-    rows = {"estimator": ["ratio", "ratio", "royall"], "level": ["block", "ara", "ara"]}
-    text = page.check_finding(pd.DataFrame(rows).assign(worst_mean=[0.1, gap, 9], error_gap=[0.2, 0.03, 0.9]))
-    assert verdict in text and f"is {gap:.2f} standard" in text and "up to 20%" in text
+def checked(**changes):
+    rows = {"estimator": ["ratio", "ratio", "royall"], "level": ["block", "ara", "ara"], "uncertain": [900, 50, 50]}
+    rows |= {"characteristic": ["black", "hispanic_under_18", "black"], "worst_mean": 0.1, "error_gap": 0.04}
+    return pd.DataFrame(rows | changes)
+
+
+@pytest.mark.parametrize(
+    ("check", "words"),
+    [
+        (checked(), "pass their check. Over 1,000 estimates of 2 groups, the largest gap in a mean is 0.10"),
+        (checked(), "off by up to 4% on average. There was nothing to check for Horvitz-Thompson."),
+        (checked(worst_mean=[0.1, 0.8, 0.1]), "are rough: Block design in ARAs (Hispanic under 18)."),
+        (checked(error_gap=[0.3, 0.1, 0.3]), "are rough: Block design in blocks (Black); Royall in ARAs (Black)."),
+        (checked().head(0), "could not be checked"),
+    ],
+)
+def test_the_check_of_the_formulas(check, words):
+    assert words in page.check_finding(check)
 
 
 def test_people_put_where_there_are_none():
@@ -87,14 +100,29 @@ def test_a_cv_that_rises_as_its_error_falls():
     assert "no block's standard error falls" in page.conflict_finding(trends.head(1))
 
 
-def test_children_beside_adults():
-    young = {"black_under_18": 2.0, "hispanic": 1.0, "hispanic_under_18": 1.02, "other": 0.5, "other_under_18": 0.4}
-    both = pd.concat([MIXED, summary(*((name, "block", 0.1, [9, error, 9]) for name, error in young.items()))])
-    assert next(page.age_findings(page.by_age(both))).endswith(
-        "is larger for Black people (200% against 115%), about the same for Hispanic people (102% against 100%) and "
+def test_children_are_set_beside_adults_on_the_same_blocks():
+    """Block 2 has no Black children, and a large error for its few Black adults, which must not count."""
+    errors = {
+        "black": [1.0, 9.0],
+        "black_under_18": [1.2, None],
+        "hispanic": [1.0, 1.0],
+        "hispanic_under_18": [1.0, 1.04],
+    }
+    errors |= {"other": [0.5, None], "other_under_18": [0.4, None]}
+    rows = pd.DataFrame(
+        {"characteristic": name, "estimator": estimator, "block": block, "true": 10 if error else 0}
+        | {"rmse": 10 * factor * (error or 1), "level": "block", "rate": 0.1, "office": 1, "ara": 1}
+        for name, by_block in errors.items()
+        for block, error in enumerate(by_block)
+        for estimator, factor in {"ratio": 3, "royall": 1}.items()
+    )
+    ages = page.by_age(rows)
+    assert ages["blocks"].tolist() == [1, 2, 1]
+    assert next(page.age_findings(ages)).endswith(
+        "is larger for Black people (120% against 100%), about the same for Hispanic people (102% against 100%) and "
         "smaller for Other people (40% against 50%)."
     )
-    assert not list(page.age_findings(page.by_age(MIXED)))
+    assert not list(page.age_findings(page.by_age(rows[~rows["characteristic"].str.endswith("18")])))
 
 
 def test_mail_and_other_cases():

@@ -49,6 +49,12 @@ def test_accuracy(rows, said, unsaid):
     assert said in text and unsaid not in text
 
 
+def test_the_methods_are_compared_only_in_the_domains_that_both_estimate():
+    rows = world().reset_index(drop=True)
+    lone = rows.head(1).assign(domain=99, bias=0.9, square=0.81, width=5)
+    assert page.accuracy_finding("A", pd.concat([rows, lone])).startswith(page.accuracy_finding("A", rows))
+
+
 @pytest.mark.parametrize(
     ("failures", "words"),
     [
@@ -86,18 +92,19 @@ def test_undercounts():
         ({"stage": "Limited English", "scored": 0, "actual": np.nan}, "the limited-English rate"),
         (
             {"scored": 20, "actual": 0.11},
-            "(8.4 to 15.9): the stated error is too small and that with the area effect is w",
+            "(8.4 to 15.9): their stated error (1.2) is too small and that with the area effect (10.0) is in",
         ),
-        ({"scored": 20, "actual": 0.30}, "area effect is too small."),
+        ({"scored": 20, "actual": 0.30}, "area effect (10.0) is too small."),
         (
             {"scored": 20, "actual": 0.01},
-            "stated error is within that range and that with the area effect is too large",
+            "stated error (1.2) is in that range and that with the area effect (10.0) is too large",
         ),
         ({"effect": np.nan, "total": np.nan, "scored": 20, "actual": 0.11}, "could not be estimated. In 20 areas"),
     ],
 )
 def test_a_purely_synthetic_rate(changes, words):
     row = {"stage": "Illiteracy", "areas": 176, "share": 0.38, "stated": 0.01, "effect": 0.12, "total": 0.12}
+    row |= {"stated_scored": 0.012, "total_scored": 0.10}
     (text,) = page.section_203_findings("Thai", pd.DataFrame([row | changes]))
     assert words in text and "176 areas (38% of all)" in text and "nan" not in text
 
@@ -113,5 +120,5 @@ def test_weights_and_post_strata():
         "weights, synthetic estimates move by up to 2.5 standard errors: a large change in 1 domain."
     )
     assert "post-strata" in strata and strata.endswith("0.4 standard errors: no large change.")
-    assert warning.startswith("Weights differ within domain a.")
+    assert warning.startswith("Weights differ within 1 domain (a).")
     assert not list(page.design_findings(changes[[]], []))

@@ -95,7 +95,8 @@ def test_reliability():
 
 def test_a_worlds_finding_weights_its_classes_and_passes_over_a_thin_one():
     misses = pd.DataFrame({"world": "Odd", "size": list("abc"), "domains": [890, 100, 10], "held": [0.9, 0.8, 0.0]})
-    scores = {"Calibrated": 3, "Official": 2, "Direct": 1, "stated": 7.5, "truly": 9}
+    scores = {"Calibrated": 3, "Official": 2, "Direct": 1, "stated": 7.5, "truly": 9, "unlisted": 0.5}
     (text,) = page.world_findings(misses, pd.DataFrame(scores, ["Odd"]))
     assert "hold 88% of the time, and least often with b respondents (80%)" in text
     assert "3.0 calibrated, 2.0 official and 1.0 direct. p_covered adds up to 7.5, and 9.0 are" in text
+    assert "Another 0.5 are covered and were given no chance" in text

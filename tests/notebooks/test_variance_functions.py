@@ -53,9 +53,58 @@ def test_covariates_that_go_and_estimates_that_miss():
         "The data give no standard error for b.",
     ]
     # With two rows the limit is 2.24 standard errors.
-    near, far = (page.covariate_findings(tests, estimates.assign(true=[1, true]))[1] for true in (2.21, 2.53))
+    near, far = (
+        page.covariate_findings(tests, estimates, estimates.assign(true=[1, true]))[1] for true in (2.21, 2.53)
+    )
     assert near == "No estimate misses its value. The furthest is b, at 2.1 standard errors."
     assert far == "The fit misses the simulated b. The furthest is b, at 5.3 standard errors."
+
+
+def test_gamma_is_checked_at_the_kappa_that_was_simulated():
+    """A kappa of 0.70 is often the best by chance, and gamma is then far from its value at 0.62."""
+    rng = np.random.default_rng(1)
+    data = with_every_candidate(simulated_counties(2973, rng)[0], rng)
+    tests = pd.DataFrame({"part": ["size"], "term": "a", "kept": True})
+    recovered = page.beside_simulated(data)
+    elsewhere = gvf.fit_gvf(data, 0.70).parameters().assign(true=recovered["true"])
+    assert "misses the simulated gamma" in page.covariate_findings(tests, recovered, elsewhere)[1]
+    assert page.covariate_findings(tests, recovered, recovered)[1].startswith("No estimate misses")
+
+
+def test_the_square_root_and_the_reduced_model(fit):
+    tests = page.further_tests(fit, gvf.fit_gvf(fit.data.without("rate", "irschildpovrt")))
+    assert tests["df"].tolist() == [1, 1] and tests["p_value"][1] < 0.001
+    assert tests["statistic"][0] == pytest.approx(2 * (fit.loglik - gvf.fit_gvf(fit.data, 0.5).loglik))
+    assert len(page.further_tests(fit, fit)) == 1
+    assert page.simplification_finding(tests.assign(df=[1, 3], statistic=[8.04, 2.56], p_value=[0.005, 0.46])) == (
+        "The hypothesis that kappa is 0.5 is rejected (8.04 on 1 degree of freedom), and that the dropped terms are "
+        "all 0 is not rejected (2.56 on 3 degrees of freedom)."
+    )
+
+
+def test_smoothed_errors_match_the_actual_ones_though_most_direct_variances_are_zero():
+    """Simple random samples of a known rate, whose true variance is p (1 - p) / n."""
+    rng = np.random.default_rng(1)
+    n, rate = np.ceil(rng.lognormal(1.3, 1.2, 3000)), rng.uniform(0.03, 0.2, 3000)
+    direct = rng.binomial(n.astype(int), rate) / n
+    variance = direct * (1 - direct) / np.maximum(n - 1, 1) * rng.chisquare(80, 3000) / 80
+    data = gvf.rate_gvf(variance, rate, n, n)
+    fit, ignoring_zeros = gvf.fit_gvf(data), gvf.fit_gvf(replace(data, chance_above_zero=1.0, least_size=0.0))
+    true = rate * (1 - rate) / n
+    assert (variance == 0).mean() > 0.5 and fit.areas["effective_size"].min() >= 1
+    assert (
+        np.mean(fit.areas["gvf"] / true) == pytest.approx(1, abs=0.1)
+        and np.mean(ignoring_zeros.areas["gvf"] / true) > 1.8
+    )
+    scores = page.against_truth(direct - rate, fit)
+    overall = scores.set_index("class").loc["All"]
+    assert (
+        overall["smoothed"] == pytest.approx(overall["actual"], rel=0.15)
+        and overall["direct"] < 0.8 * overall["actual"]
+    )
+    text = page.truth_finding("LEP rate", scores)
+    assert f"the actual error is {100 * overall['actual']:.1f} points" in text and "variance is zero, they say" in text
+    assert "is zero" not in page.truth_finding("LEP rate", scores[scores["class"] != page.ZERO])
 
 
 def test_the_shortcut_keeps_the_terms_that_full_backward_selection_does(fit):

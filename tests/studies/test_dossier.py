@@ -162,3 +162,15 @@ def test_a_place_is_too_close_only_where_the_interval_could_change_its_answer(
 @pytest.fixture(scope="module")
 def one_county():
     return vra_lib.run(person_frame((3, {"groups": "thai"}), (50, {})))
+
+
+def test_a_calibrated_runs_totals_are_judged_on_the_same_adults_as_the_direct_ones(small_nation_files):
+    """Nearly all Navajo adults are citizens, so a gap in citizens can come only from adults who were moved."""
+    run = vra_lib.run(*small_nation_files, lmg="navajo", method="calibrated")
+    tables = run.tabulation("navajo").group_tables("navajo")
+    stored, same = (
+        checks.size_gaps(run, tables, same_adults=flag).set_index(["geo_type", "stage", "size"])["relative"]
+        for flag in (False, True)
+    )
+    cell = "jurisdiction", "cit", checks.ALL_SIZES
+    assert stored[cell] < -0.02 and abs(same[cell]) < 0.01

@@ -11,6 +11,7 @@ from vra_lib.data.synthetic import make_nation
 from vra_lib.models.temporal.fitting import Sampler
 from vra_lib.models.temporal.panel import Panel
 from vra_lib.studies import temporal
+from vra_lib.studies.diagnostics import main_table
 from vra_lib.studies.history import History
 
 
@@ -44,6 +45,15 @@ def person_run(folder, *blocks, names=None, **columns):
 def test_runs_that_are_not_periods_of_the_same_areas_are_refused(tmp_path, vra, make, message):
     status, _, errors = vra("study", "temporal", *(run.folder for run in make(tmp_path / "a", tmp_path / "b")))
     assert (status, message in errors) == (2, True), errors
+
+
+def test_direct_shares_are_never_worth_more_than_kishs_size(tmp_path):
+    runs = [pums_run(tmp_path / str(year), year, seed) for year, seed in ((2017, 1), (2018, 2))]
+    counts, table = History.of(runs, "hispanic").panel.nested[-1], main_table(runs[-1], "hispanic")
+    adults = pums_frame(seed=2).query("HISP.astype('int') > 1 and AGEP >= 18")
+    kish = adults.groupby("PUMA")["PWGTP"].agg(lambda weights: weights.sum() ** 2 / (weights**2).sum()).to_numpy()
+    assert (0.6 * kish < counts[0]).all() and (counts[0] <= kish + 1e-9).all()
+    assert counts / counts[0] == pytest.approx(table.totals[:, 0] / table.totals[0, 0])
 
 
 def redrawn_crosswalk():

@@ -42,6 +42,16 @@ def test_near_misses_and_disagreements(run):
     assert list(decisions.threshold_sweep(run, "percent", [4, 5, 20])["covered"]) == [2, 1, 0]
 
 
+def test_a_county_with_no_respondent_that_only_a_direct_estimate_covers_is_a_disagreement():
+    inside = {"groups": "navajo", "aia": "2430"}
+    people = person_frame((5, inside | LEP), (5, inside | ILL), (40, inside), (50, {"jurisdiction": "003"}))
+    overlaps = pd.DataFrame({"geo_type": "aia", "geo_id": "2430", "state": "35", "jurisdiction": ["001", "003"]})
+    run = vra_lib.run(people, overlaps)
+    run.estimates = run.estimates.assign(lep=0.0, ill=0.0)  # as if the model found nobody
+    differ = decisions.disagreements(run, decisions.decisions(run)).set_index("geo_id")
+    assert differ.loc["35003", ["only", "n", "language"]].tolist() == ["direct", 0, "Navajo"]
+
+
 def test_discrepancies_are_sums_within_classes(run):
     table = main_table(run, "korean")
     result = discrepancies(table, np.array([110.0, 50, 2]), "lep", pd.Series(["big", "big", "small"])).iloc[0]

@@ -67,8 +67,24 @@ def test_the_synthetic_estimate_by_hand():
     columns = ["domain", "block", "owner", "data_defined", "e_sample", "correct", "p_sample", "matched"]
     rows = [("a", "1", 1, 10, 10, 9, 10, 8), ("a", "2", 1, 10, 10, 10, 10, 9), ("a", "3", 1, 80, 0, 0, 0, 0)]
     rows += [("a", "4", 1, 50, 0, 0, 0, 0), ("b", "1", 1, 20, 20, 16, 20, 15), ("b", "2", 1, 10, 10, 9, 10, 7)]
-    estimates, _ = synthetic_estimates(split_domains(pd.DataFrame(rows, columns=columns).assign(census=1)))
-    assert estimates == pytest.approx(np.array([150, 30]) * (2 * 19 + 25) / (2 * 17 + 22))
+    blocks = pd.DataFrame(rows, columns=columns).assign(census=[10, 10, 82, 51, 24, 12])
+    estimates, _ = synthetic_estimates(split_domains(blocks))
+    # Eq. 2: the domains are 98% and 83% data-defined, and each gets the rate of the two together.
+    assert estimates == pytest.approx(np.array([153, 36]) * 180 / 189 * (2 * 19 + 25) / (2 * 17 + 22))
+
+
+def test_the_detailed_simulation_keeps_its_people_and_its_weights_stand_for_every_block():
+    plain, detailed = (
+        draw_coverage_blocks(np.random.default_rng(5), 4, 900, 60, CoverageTruth(), in_detail=flag)
+        for flag in (False, True)
+    )
+    keys, counts = ["domain", "block", "owner"], ["data_defined", "true"]
+    pd.testing.assert_frame_equal(*(rows.groupby(keys)[counts].sum() for rows in (plain, detailed)))
+    blocks = detailed.drop_duplicates(["domain", "block"])
+    assert set(blocks["weight"]) == {0, 10, 20} and (blocks.groupby("domain")["weight"].sum() == 900).all()
+    sums = detailed.groupby("post_stratum").sum(numeric_only=True)
+    for rates in (sums["data_defined"] / sums["census"], sums["matched"] / sums["p_sample"]):
+        assert rates["young adults"] < rates["others"] - 0.005
 
 
 def test_the_jackknife_errors_match_the_spread_over_repeated_surveys():
@@ -107,4 +123,5 @@ def test_a_synthetic_rates_real_error_is_near_the_total_and_far_above_the_stated
     ill = purely_synthetic(subject, subject.fit(replicates=True), run.truth).set_index("stage").loc["ill"]
     assert ill["areas"] == (subject.areas["n_lep"] == 0).sum() > 0
     assert ill["total"] > 2 * ill["stated"]
-    assert ill["actual"] == pytest.approx(ill["total"], rel=0.6)
+    assert 0 < ill["scored"] < ill["areas"] and ill["stated_scored"] != ill["stated"]
+    assert ill["actual"] == pytest.approx(ill["total_scored"], rel=0.6)

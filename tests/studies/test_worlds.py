@@ -52,4 +52,12 @@ def test_misses_and_decisions_are_counted():
     assert validation.misses(rows.assign(lep_direct=0, lep_low=[0, 2, 2, 2]), "lep", ["size"])["from_zero"][0] == 0.25
     calls = {"covered": [True, True, False], "truly": [True, False, True], "p_covered": [0.9, 0.4, 0.2]}
     scores = validation.decisions(pd.DataFrame(calls).assign(geo_type="county", method="Calibrated", seed=1))
-    assert dict(scores) == pytest.approx({"Calibrated": 2, "Likelier": 1, "Brier": 0.81, "stated": 1.5, "truly": 2})
+    expected = {"Calibrated": 2, "Likelier": 1, "Brier": 0.81, "stated": 1.5, "truly": 2, "unlisted": 0}
+    assert dict(scores) == pytest.approx(expected)
+
+
+def test_a_pair_that_is_in_the_trials_only_for_being_covered_is_no_test_of_the_chances():
+    calls = {"n": [9, 9, None, None], "p_covered": [0, 0.004, 0.2, 0], "truly": [False, False, True, True]}
+    trials = pd.DataFrame(calls).assign(covered=False, geo_type="county", method="Calibrated", seed=1)
+    assert validation.reliability(trials)[["domains", "found"]].to_numpy().tolist() == [[2, 0], [1, 1]]
+    assert validation.decisions(trials)[["truly", "unlisted", "Calibrated"]].tolist() == [1, 1, 2]

@@ -7,7 +7,13 @@ from scipy import integrate, stats
 from scipy.special import expit
 
 from vra_lib import InputError
-from vra_lib.studies.variance_functions import TABLE_2, read_counties, simulated_counties, with_every_candidate
+from vra_lib.studies.variance_functions import (
+    TABLE_2,
+    county_labels,
+    read_counties,
+    simulated_counties,
+    with_every_candidate,
+)
 from vra_lib.variance import gvf
 
 
@@ -84,8 +90,10 @@ def test_only_a_rates_impossible_variances_are_cut():
     kish = rng.integers(1, 30, 300).astype(float)
     variance = 0.6 / kish * rng.chisquare(8, 300) / 8
     rate = gvf.rate_gvf(variance, np.full(300, 0.5), kish, kish)
-    free = gvf.smooth(gvf.total_gvf(variance, np.ones(300), kish, kish))
-    assert free.max() > 0.4 and list(gvf.smooth(rate)) == list(np.minimum(free, 0.25))
+    of_a_total = gvf.smooth(gvf.total_gvf(variance, np.ones(300), kish, kish))
+    fit = gvf.fit_gvf(rate).areas
+    assert of_a_total.max() > 0.4 and (fit["effective_size"].min(), fit["smoothed"].max()) == (1, 0.25)
+    assert list(fit["smoothed"]) == list(np.minimum(gvf.smooth(replace(rate, ceiling=np.inf)), 0.25))
 
 
 @pytest.fixture(scope="module")
@@ -119,3 +127,9 @@ def test_a_table_of_the_papers_predictors_gives_back_table_2(county_table, tmp_p
 def test_a_faulty_table_of_counties_is_refused(county_table, changes, message):
     with pytest.raises(InputError, match=message):
         read_counties(county_table.assign(**changes))
+
+
+def test_each_county_keeps_its_row_and_its_names(county_table):
+    named = county_table.assign(FIPS=[f"{number:05d}" for number in range(len(county_table))], Name="A")
+    labels = county_labels(named)
+    assert list(labels) == ["row", "fips", "name"] and labels.iloc[7].tolist() == [8, "00007", "A"]

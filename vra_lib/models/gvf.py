@@ -33,6 +33,11 @@ class GvfData:
         Added to logit p: with no rate covariates, it makes p a known rate.
     ceiling
         The most that a true variance can be. No smoothed one is put above it.
+    chance_above_zero
+        Each area's chance of a variance above zero. Only those variances are fitted, and their mean is the GVF over
+        this chance. Left at 1, the GVF runs high wherever zeros are common.
+    least_size
+        The smallest effective size that an area is given, whatever the curve says.
     """
 
     variance: Floats
@@ -41,11 +46,18 @@ class GvfData:
     rate_covariates: pd.DataFrame = field(default_factory=pd.DataFrame)
     rate_offset: Floats | float = 0.0
     ceiling: float = np.inf
+    chance_above_zero: Floats | float = 1.0
+    least_size: float = 0.0
 
     @property
     def terms(self) -> list[tuple[str, str]]:
         """Each coefficient's part, ``rate`` or ``size``, and its name."""
         return [*(("rate", name) for name in self.rate_covariates), *(("size", name) for name in self.size_covariates)]
+
+    @property
+    def deflated(self) -> Floats:
+        """The variances, scaled so that the mean of those above zero is the GVF."""
+        return self.variance * self.chance_above_zero
 
     @property
     def design(self) -> Floats:
@@ -75,7 +87,9 @@ class GvfFit:
 
         The last is eq. 6. A variance of zero says nothing, and gets the GVF.
         """
-        rate, size, gvf, df = _curves(self.data, self.data.design, self.point, self.kappa)
+        rate, size, _, df = _curves(self.data, self.data.design, self.point, self.kappa)
+        size = np.maximum(size, self.data.least_size)
+        gvf = rate * (1 - rate) / size
         weight = np.where(self.data.variance > 0, df / (df + 2 * np.exp(self.point[-2])), 0.0)
         smoothed = np.minimum(weight * self.data.variance + (1 - weight) * gvf, self.data.ceiling)
         return pd.DataFrame(
@@ -125,7 +139,7 @@ def fit_gvf(data: GvfData, kappa: float = 0.62, *, rough: bool = False) -> GvfFi
     start = np.append(np.zeros(design.shape[1]), [2.0, shift])
     start[:rates] = np.linalg.lstsq(design[used, :rates], np.full(used.sum(), -1.4))[0]
     rate = _curves(data, design, start, kappa)[0][used]
-    start[rates:-2] = np.linalg.lstsq(design[used, rates:], np.log(rate * (1 - rate) / data.variance[used]))[0]
+    start[rates:-2] = np.linalg.lstsq(design[used, rates:], np.log(rate * (1 - rate) / data.deflated[used]))[0]
 
     def loss(whitened: Floats) -> tuple[float, Floats]:
         value, gradient = _loss(whiten @ whitened, data, design, kappa)
@@ -158,7 +172,7 @@ def _loss(point: Floats, data: GvfData, design: Floats, kappa: float) -> tuple[f
     """Return minus the log-likelihood, and its gradient."""
     used, alpha, rates = data.variance > 0, np.exp(point[-2]), len(data.rate_covariates.columns)
     rate, _, gvf, df = (curve[used] for curve in _curves(data, design, point, kappa))
-    ratio = df * data.variance[used] / (2 * alpha * gvf)
+    ratio = df * data.deflated[used] / (2 * alpha * gvf)
     both = alpha + df / 2 + 1
     by_log_ratio = df / 2 - both * ratio / (1 + ratio)
     by_log_df = (by_log_ratio + df / 2 * (digamma(both) - digamma(df / 2) - np.log1p(1 / ratio))) * (df < MAX_DF)
@@ -170,4 +184,4 @@ def _loss(point: Floats, data: GvfData, design: Floats, kappa: float) -> tuple[f
         by_log_alpha.sum(),
         by_log_df.sum(),
     ]
-    return -log_density(data.variance[used], gvf, df, alpha).sum(), -np.array(gradient)
+    return -log_density(data.deflated[used], gvf, df, alpha).sum(), -np.array(gradient)

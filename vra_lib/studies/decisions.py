@@ -116,9 +116,20 @@ def covered_by(run: Run, source: str) -> pd.DataFrame:
 
 
 def disagreements(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
-    """Return the ``rows`` of :func:`decisions` that the direct estimates would decide the other way."""
-    differ = among(rows, covered_by(run, "direct"), _KEYS) != (rows["covered"] == 1)
-    return rows[differ].assign(only=np.where(rows["covered"][differ] == 1, "model", "direct"))
+    """Return the ``rows`` of :func:`decisions` that the direct estimates would decide the other way.
+
+    A place with no respondent has no such row if only a tribal area's direct estimate covers it. It gains one here.
+    """
+    direct = covered_by(run, "direct")
+    differ = among(rows, direct, _KEYS) != (rows["covered"] == 1)
+    found = rows[differ].assign(only=np.where(rows["covered"][differ] == 1, "model", "direct"))
+    has_row = among(direct, rows, _KEYS) | among(direct, run.reported, _KEYS)
+    unlisted = direct[~has_row].merge(run.places.areas[[*_PLACE, "geo_name"]])
+    if unlisted.empty:
+        return found
+    language = unlisted["lmg"].map({key: group.name for key, group in all_groups().items()})
+    unlisted = unlisted.assign(kind=unlisted["geo_type"].map(GEO_LABELS), language=language, n=0, covered=0)
+    return pd.concat([found, unlisted.assign(only="direct")], ignore_index=True)
 
 
 def against_truth(run: Run) -> pd.DataFrame:

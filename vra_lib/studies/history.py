@@ -96,9 +96,13 @@ class History:
 
 
 def _effective_counts(run: Run, lmg: str, unit_of: pd.Series) -> tuple[pd.DataFrame, Sequence[str]]:
-    """Return the calibrated method's effective size times the direct shares, with any fallbacks taken."""
+    """Return the direct shares times their effective sample size (eq. 2), with any fallbacks taken."""
     table = main_table(run, lmg)
-    fit = fit_table(table, [StageRequest({})] * 3, CalibratedRules(**run.info["parameters"]["calibrated"]))
+    rules = CalibratedRules(**run.info["parameters"]["calibrated"])
+    if rules.effective_size == "smoothed":
+        # That size is of shares made with smoothed weights. The direct shares keep their own, and are worth less.
+        rules = rules.model_copy(update={"effective_size": "kish-clustered"})
+    fit = fit_table(table, [StageRequest({})] * 3, rules)
     totals, unit = table.totals[:, 0], table.areas["geo_id"].map(unit_of).to_numpy()
     sums = pd.DataFrame(-np.diff(totals, axis=0, append=0).clip(max=0).T, columns=_CATEGORIES).groupby(unit).sum()
     # A merged unit's share is a mean of its PUMAs', weighted by adults. This is the size that gives its variance.

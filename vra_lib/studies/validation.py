@@ -139,8 +139,8 @@ def coverage_by_size(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def reliability(trials: pd.DataFrame) -> pd.DataFrame:
-    """Class domains by ``p_covered``, and return how often each class is truly covered."""
-    rows = trials[trials["p_covered"].notna()]
+    """Class the domains that were given a ``p_covered``, and return how often each class is truly covered."""
+    rows = trials[_has_chance(trials)]
     classes = pd.cut(rows["p_covered"], [0, 0.01, 0.1, 0.3, 0.5, 0.7, 0.9, 0.99, 1], include_lowest=True)
     table = rows.groupby(classes, observed=True).agg(
         domains=("truly", "size"), stated=("p_covered", "mean"), found=("truly", "mean")
@@ -174,6 +174,7 @@ def decisions(trials: pd.DataFrame) -> pd.Series:
 
     A Brier score here is a sum of squared errors, so that of a method's yes or no is its number of wrong answers.
     ``Likelier`` is the number that come of calling a place covered when its ``p_covered`` is over a half.
+    ``stated`` and ``truly`` are over the places that were given a chance. Covered ones with none are ``unlisted``.
     """
     local = trials[trials["geo_type"].isin(JURISDICTIONS)]
     own, samples = local[local["method"] == "Calibrated"], local["seed"].nunique()
@@ -182,7 +183,8 @@ def decisions(trials: pd.DataFrame) -> pd.Series:
         "Likelier": ((own["p_covered"] > 0.5) != own["truly"]).sum(),
         "Brier": ((own["p_covered"] - own["truly"]) ** 2).sum(),
         "stated": own["p_covered"].sum(),
-        "truly": own["truly"].sum(),
+        "truly": own["truly"][_has_chance(own)].sum(),
+        "unlisted": own["truly"][~_has_chance(own)].sum(),
     }
     return pd.concat([wrong, pd.Series(totals)]) / samples
 
@@ -199,6 +201,11 @@ def with_monte_carlo_errors(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame
     """Average scores over seeds, and add a column ``_se`` for each."""
     grouped = scores.groupby(by, sort=len(by) > 1, observed=True)
     return grouped.mean().join(grouped.sem().add_suffix("_se")).reset_index()
+
+
+def _has_chance(trials: pd.DataFrame) -> pd.Series:
+    """A pair with no respondent and no stated chance is among the trials only if it is covered, so is no fair case."""
+    return trials["p_covered"].notna() & ((trials["p_covered"] > 0) | (trials.get("n", 0) > 0))
 
 
 def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:

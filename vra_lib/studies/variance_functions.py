@@ -1,5 +1,6 @@
 """The problem of Maples (2011): the variance of child poverty rates, from a table, from PUMS, or simulated."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -38,6 +39,7 @@ TABLE_2 = {
 _SHARES = {"snaprt": 1, "irschildpovrt": 1, "cenpovrt": 1}
 _OF_RATE = {"taxfilert": 10, "rpop017": 1e9}
 _OF_SIZE = {"hhct": 1e9, "rrate": 1, "capirate": 1, "xpopcontrol": 1, "persample": 1, "wratio": 1e3}
+_LABELS = r"(geo|county|state)_?(id|name|fips)?|fips|name|area"
 #: The paper's full model has 16 parameters.
 _MIN_COUNTIES = 50
 _REPLICATES = [f"pwgtp{number}" for number in range(1, REPLICATES + 1)]
@@ -101,6 +103,14 @@ def read_counties(source: Source) -> tuple[GvfData, pd.Series]:
     rates = given.filter(["intercept", *_SHARES, *_OF_RATE])
     sizes = given.filter(["intercept", *TABLE_2["size"]])
     return GvfData(variance, batch.numbers("hhct"), sizes, rates), pd.Series(rate)
+
+
+def county_labels(source: Source) -> pd.DataFrame:
+    """Return the columns that name the counties of :func:`read_counties`, after each one's ``row`` in the file."""
+    table = open_table(source, ["rate", "variance", "hhct"])
+    names = [key for key in table.keys if re.fullmatch(_LABELS, key)]
+    batch = table.whole(["rate", "variance", *_SHARES, *_OF_RATE, *_OF_SIZE, *names])
+    return pd.DataFrame({"row": batch.rows} | {key: batch.text(key) for key in names})
 
 
 def child_poverty(folder: str) -> tuple[GvfData, pd.Series]:

@@ -71,10 +71,21 @@ def rate_gvf(variance: Floats, rate: Floats, sample_size: Floats, kish: Floats) 
     # The degrees of freedom follow the rarer outcome.
     rarer = np.minimum(rate, 1 - rate).clip(1e-9)
     variance, offset = np.where(variance > 1e-18, variance, 0.0), np.log(rarer / (1 - rarer))
-    return GvfData(variance, sample_size, size, rate_offset=offset, ceiling=_MOST_OF_A_RATE)
+    # The variance is zero if every respondent has the same outcome. One respondent is still worth one.
+    mixed = 1 - (1 - rarer) ** np.maximum(sample_size, 2) - rarer ** np.maximum(sample_size, 2)
+    return GvfData(
+        variance,
+        sample_size,
+        size,
+        rate_offset=offset,
+        ceiling=_MOST_OF_A_RATE,
+        chance_above_zero=mixed,
+        least_size=1.0,
+    )
 
 
 def total_gvf(variance: Floats, total: Floats, sample_size: Floats, kish: Floats) -> GvfData:
     """Set up the size-based GVF of a total's relative variance, which falls as a power of Kish's size."""
     relative = np.divide(variance, total**2, out=np.zeros(len(total)), where=total > 0)
-    return replace(rate_gvf(relative, np.full(len(total), 0.5), sample_size, kish), ceiling=np.inf)
+    as_a_rate = rate_gvf(relative, np.full(len(total), 0.5), sample_size, kish)
+    return replace(as_a_rate, ceiling=np.inf, chance_above_zero=1.0, least_size=0.0)

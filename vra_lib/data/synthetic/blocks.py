@@ -12,6 +12,8 @@ from vra_lib.data.synthetic.population import ADULTS, rates_averaging
 
 #: The chance that a coverage survey finds a person, and that an address is vacant.
 _FOUND, _VACANT = 0.9, 0.09
+#: Of the people who have no usable census record, this share have one that is not data-defined.
+_NOT_DATA_DEFINED = 0.25
 
 
 @dataclass(frozen=True)
@@ -34,11 +36,15 @@ def draw_coverage_blocks(
     truth: CoverageTruth,
     *,
     people_first: bool = False,
+    in_detail: bool = False,
 ) -> pd.DataFrame:
     """Return a table of coverage by block, with each row's ``true`` population.
 
     By default a block's census count is drawn first, as Keller's model assumes. With ``people_first`` its true
     population is, so that a block with poor coverage has a low count.
+
+    ``in_detail`` adds what a real survey has: records that are not data-defined, a ``weight`` that is lower in large
+    blocks, and a ``post_stratum`` of young adults, who live where coverage is poor. Keller's model still holds.
     """
     count = domains * blocks
     units = spread_out(18, 0.8, count, rng).clip(3, 79).astype(int)
@@ -60,18 +66,49 @@ def draw_coverage_blocks(
     missed = people - correct if people_first else failures(correct, match_rate)
     defined = correct + failures(correct, ce_rate) if people_first else people
     matched = rng.binomial(correct, _FOUND)
+    # Everyone is of just one of these kinds, which makes it easy to divide a row among post-strata.
+    kinds = {"matched": matched, "correct_unlisted": correct - matched, "erroneous": defined - correct}
+    kinds["unmatched"] = rng.binomial(missed, _FOUND)
+    kinds["missed_twice"] = missed - kinds["unmatched"]
+    owner, domain, block = np.indices((2, domains, blocks)).reshape(3, -1)
+    places = pd.DataFrame({"domain": (domain + 1).astype(str), "block": (block + 1).astype(str), "owner": owner})
+    people_by_kind = pd.DataFrame({name: values.ravel() for name, values in kinds.items()})
+    if not in_detail:
+        in_sample = np.concatenate([rng.permutation(blocks) < sampled for _ in range(domains)])
+        return places.join(_survey_counts(people_by_kind, 0, np.tile(in_sample, 2)))
+
+    weight = np.tile(np.concatenate([_weights_by_size(own, sampled, rng) for own in units.reshape(domains, -1)]), 2)
+    young_share = np.tile(expit(-1.4 - 0.7 * effects[:, 1]), 2)
+    young = pd.DataFrame(rng.binomial(people_by_kind, young_share[:, None]), columns=people_by_kind.columns)
+    parts = []
+    for name, people_in in {"young adults": young, "others": people_by_kind - young}.items():
+        not_defined = rng.binomial(people_in["unmatched"] + people_in["missed_twice"], _NOT_DATA_DEFINED)
+        counts = _survey_counts(people_in, not_defined, weight > 0)
+        parts.append(places.assign(post_stratum=name).join(counts).assign(weight=weight))
+    return pd.concat(parts, ignore_index=True)
+
+
+def _survey_counts(people: pd.DataFrame, not_defined: np.ndarray | int, in_sample: np.ndarray) -> pd.DataFrame:
+    """Add up the kinds of people to what the census counts and, in its sample, the coverage survey."""
+    correct = people["matched"] + people["correct_unlisted"]
+    defined, true = correct + people["erroneous"], correct + people["unmatched"] + people["missed_twice"]
     survey = {
         "e_sample": defined,
         "correct": correct,
-        "p_sample": matched + rng.binomial(missed, _FOUND),
-        "matched": matched,
+        "p_sample": people["matched"] + people["unmatched"],
+        "matched": people["matched"],
     }
-    in_sample = np.concatenate([rng.permutation(blocks) < sampled for _ in range(domains)])
-    columns = {"census": defined + rng.binomial(defined, 0.015), "data_defined": defined, "true": correct + missed}
-    columns |= {name: values * in_sample for name, values in survey.items()}
-    owner, domain, block = np.indices((2, domains, blocks)).reshape(3, -1)
-    places = {"domain": (domain + 1).astype(str), "block": (block + 1).astype(str), "owner": owner}
-    return pd.DataFrame(places | {name: values.ravel() for name, values in columns.items()})
+    census = {"census": defined + not_defined, "data_defined": defined, "true": true}
+    return pd.DataFrame(census | {name: counts * in_sample for name, counts in survey.items()})
+
+
+def _weights_by_size(units: np.ndarray, sampled: int, rng: np.random.Generator) -> np.ndarray:
+    """Take half of a domain's sample from its largest third of blocks. Return the weights, which are 0 outside it."""
+    weights = np.zeros(len(units))
+    large, others = np.split(np.argsort(-units, kind="stable"), [len(units) // 3])
+    for stratum, count in ((large, sampled // 2), (others, sampled - sampled // 2)):
+        weights[rng.choice(stratum, count, replace=False)] = len(stratum) / count
+    return weights
 
 
 def draw_cases(rng: np.random.Generator, blocks: int) -> pd.DataFrame:

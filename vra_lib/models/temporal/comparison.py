@@ -1,17 +1,17 @@
 """Test the restricted models' assumptions: within the full model's posterior, and by each model's likelihood."""
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import stats
-from scipy.special import logsumexp
 
 from vra_lib.arrays import Floats
 from vra_lib.models.temporal.fitting import TemporalFit
-from vra_lib.models.temporal.panel import Link, Panel, derivatives, log_likelihood
+from vra_lib.models.temporal.marginal import MarginalLikelihood
+from vra_lib.models.temporal.marginal import integrated_likelihood as integrated_likelihood
 
-_IMPORTANCE_DRAWS, _NEWTON_STEPS = 1000, 20
 _TEST_COLUMNS = ["assumption", "df", "statistic", "p_value"]
 
 
@@ -43,13 +43,15 @@ def correlation(covariance: Floats) -> Floats:
 
 
 def rank_fits(fits: Mapping[str, TemporalFit], rng: np.random.Generator) -> pd.DataFrame:
-    """Score fits of one panel by ``loglik`` less their number of ``parameters``, as Akaike does.
+    """Score fits of one panel by their maximum ``loglik`` less their number of ``parameters``, as Akaike does.
 
-    ``behind`` is the gap from the best score, and ``behind_se`` its standard error over areas.
+    ``behind`` is the gap from the best score, and ``behind_se`` its standard error over areas. A structure that this
+    panel cannot tell from an earlier one has no row: with two periods, there is only one transition.
     """
-    by_area = pd.DataFrame({name: _at_posterior_means(fit, rng) for name, fit in fits.items()})
-    counts = [fit.structure.parameter_count(*fit.coefficients.shape[1:]) for fit in fits.values()]
-    table = pd.DataFrame({"loglik": by_area.sum(), "parameters": counts})
+    counts = {name: fit.structure.parameter_count(*fit.coefficients.shape[1:]) for name, fit in fits.items()}
+    maxima = _maxima({name: fits[name] for name in sorted(fits, key=counts.__getitem__)}, int(rng.integers(2**32)))
+    by_area = pd.DataFrame({name: maxima[name].by_area for name in fits if name in maxima})
+    table = pd.DataFrame({"loglik": by_area.sum(), "parameters": [counts[name] for name in by_area]})
     score = table["loglik"] - table["parameters"]
     spread = by_area.sub(by_area[score.idxmax()], axis=0).std() * np.sqrt(len(by_area))
     return table.assign(behind=score.max() - score, behind_se=spread).rename_axis("structure").reset_index()
@@ -69,29 +71,32 @@ def shared_effect_test(ranking: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_TEST_COLUMNS)
 
 
-def integrated_likelihood(panel: Panel, link: Link, fixed: Floats, loading: Floats, rng: np.random.Generator) -> Floats:
-    """Return each area's log-likelihood, where its logits are ``fixed`` plus ``loading`` times standard normals.
-
-    Those are integrated out by importance sampling, from a slightly widened normal approximation at their mode.
-    """
-    loading = loading.reshape(*fixed.shape[:2], -1)
-    centre = np.zeros((loading.shape[2], fixed.shape[2]))
-    for _ in range(_NEWTON_STEPS):
-        slopes, information = derivatives(panel.counts, fixed + loading @ centre, link)
-        curvature = np.einsum("tks,tkja,tjr->asr", loading, information, loading, optimize=True)
-        covariance = np.linalg.inv(np.eye(len(centre)) + curvature)
-        step = np.einsum("asr,ra->sa", covariance, np.tensordot(loading, slopes, ([0, 1], [0, 1])) - centre)
-        centre += step / np.maximum(np.abs(loading @ step).max(axis=(0, 1)), 1)  # no logit moves by more than 1
-    root = 1.1 * np.linalg.cholesky(covariance)
-    log_ratios = []
-    for _ in range(_IMPORTANCE_DRAWS):
-        noise = rng.normal(size=centre.shape)
-        scores = centre + np.einsum("asr,ra->sa", root, noise)
-        likelihood = log_likelihood(panel.counts, fixed + loading @ scores, link).sum(axis=0)
-        log_ratios.append(likelihood + (noise**2 - scores**2).sum(axis=0) / 2)
-    return logsumexp(log_ratios, axis=0) - np.log(_IMPORTANCE_DRAWS) + np.linalg.slogdet(root)[1]
+class _Maximum(NamedTuple):
+    link: str
+    basis: Floats
+    point: Floats
+    by_area: Floats
 
 
-def _at_posterior_means(fit: TemporalFit, rng: np.random.Generator) -> Floats:
-    fixed = fit.coefficients.mean(axis=0) @ fit.panel.design.swapaxes(1, 2)
-    return integrated_likelihood(fit.panel, fit.link, fixed, fit.loading.mean(axis=0), rng)
+def _maxima(fits: Mapping[str, TemporalFit], seed: int) -> dict[str, _Maximum]:
+    """Maximise each fit's likelihood, the narrowest first. None ends below a model that it contains."""
+    found: dict[str, _Maximum] = {}
+    for name, fit in fits.items():
+        likelihood = MarginalLikelihood(fit.panel, fit.link, seed)
+        basis = likelihood.basis(fit.structure)
+        within = [other for other in found.values() if other.link == fit.link and _spans(basis, other.basis)]
+        if any(other.basis.shape == basis.shape for other in within):
+            continue
+        draws = np.hstack([values.reshape(len(values), -1) for values in (fit.coefficients, fit.transition, fit.roots)])
+        point = likelihood.maximise(basis, draws.mean(axis=0), draws)
+        candidates = [(point, likelihood.by_area(point))]
+        for other in within:
+            if other.by_area.sum() > candidates[0][1].sum():  # the search has stopped at a lesser maximum
+                point = likelihood.maximise(basis, other.point, draws)
+                candidates += [(point, likelihood.by_area(point)), (other.point, other.by_area)]
+        found[name] = _Maximum(fit.link, basis, *max(candidates, key=lambda candidate: candidate[1].sum()))
+    return found
+
+
+def _spans(basis: Floats, other: Floats) -> bool:
+    return bool(np.allclose(basis @ np.linalg.lstsq(basis, other)[0], other))

@@ -72,15 +72,23 @@ def log_likelihood(counts: Floats, logits: Floats, link: Link) -> Floats:
     return (nested[:, 1:] * logits - nested[:, :-1] * np.logaddexp(0, logits)).sum(axis=-2)
 
 
+def slopes(counts: Floats, logits: Floats, link: Link) -> Floats:
+    """Return the log-likelihood's slope in each logit (..., periods, logits, areas)."""
+    nested = nest(counts)
+    if link == "baseline":
+        return counts[:, :-1] - nested[:, :1] * chances(logits, link)[..., :-1, :]
+    return nested[:, 1:] - nested[:, :-1] * expit(logits)
+
+
 def derivatives(counts: Floats, logits: Floats, link: Link) -> tuple[Floats, Floats]:
     """Return the log-likelihood's slopes (periods, logits, areas), and information (periods, logits, logits, areas)."""
-    nested, own = nest(counts), np.eye(logits.shape[1])[..., None]
+    nested, identity = nest(counts), np.eye(logits.shape[1])[..., None]
     if link == "baseline":
         rates = chances(logits, link)[:, :-1]
-        expected = nested[:, :1] * rates
-        return counts[:, :-1] - expected, expected[:, None] * (own - rates[:, :, None])
-    expected = nested[:, :-1] * expit(logits)
-    return nested[:, 1:] - expected, (expected * expit(-logits))[:, None] * own
+        information = (nested[:, :1] * rates)[:, None] * (identity - rates[:, :, None])
+    else:
+        information = (nested[:, :-1] * expit(logits) * expit(-logits))[:, None] * identity
+    return slopes(counts, logits, link), information
 
 
 @dataclass(frozen=True)

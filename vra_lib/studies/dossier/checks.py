@@ -17,6 +17,7 @@ from vra_lib.run_folder import Run
 from vra_lib.studies.diagnostics import class_gaps, stored_estimates
 from vra_lib.studies.dossier.residuals import Criticism
 from vra_lib.studies.samples import GEOGRAPHY_LABELS, size_class
+from vra_lib.variance.replication import ratio
 
 #: From best to worst, by their key in ``params/checks.yaml``.
 VERDICTS = {"sound": "Sound", "care": "Read with care", "unreliable": "Do not rely on it"}
@@ -41,11 +42,14 @@ def limits() -> dict[str, Any]:
     return bundled_yaml("checks.yaml")
 
 
-def size_gaps(run: Run, tables: list[GroupTable]) -> pd.DataFrame:
+def size_gaps(run: Run, tables: list[GroupTable], *, same_adults: bool = False) -> pd.DataFrame:
     """Return the discrepancies of each geography and stage, in each class of sample size and in all areas.
 
     A direct total that is low by chance has a low standard error too. So ``z`` divides by the larger of that error and
     the ``binomial`` one, which the predicted rates imply.
+
+    The calibrated method moves some adults to areas with no respondent, which these totals leave out. With
+    ``same_adults``, its rates are applied to the direct numbers of adults, so that both totals are of the same people.
     """
     gaps = []
     for table in (table for table in tables if table.geography != "state"):
@@ -53,6 +57,8 @@ def size_gaps(run: Run, tables: list[GroupTable]) -> pd.DataFrame:
         members = np.vstack([codes == np.arange(len(sizes))[:, None], np.ones(len(codes), dtype=bool)])
         for stage in STAGES:
             predicted = estimates[stage].to_numpy()
+            if same_adults:
+                predicted = predicted * ratio(table.totals[0, 0], estimates["vot"].to_numpy())
             variance = predicted * (table.totals[0, 0] - predicted).clip(0) / table.areas["n"].to_numpy()
             own = {"size": [*sizes, ALL_SIZES], **class_gaps(table, predicted, stage, members)}
             own |= {"geo_type": [table.geography] * len(members), "stage": [stage] * len(members)}

@@ -1,6 +1,6 @@
 """All that is worked out about one group, and the line of it that the front page keeps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -15,13 +15,17 @@ from vra_lib.workers import one_thread
 
 @dataclass(frozen=True)
 class Scrutiny:
-    """A group's decisions (``rows``, with why each is ``too_close``), and the evidence on whether to trust them."""
+    """A group's decisions (``rows``, with why each is ``too_close``), and the evidence on whether to trust them.
+
+    ``gaps`` are those of the stored counts. The checks use ``gaps_on_same_adults``, which differ in a calibrated run.
+    """
 
     rows: pd.DataFrame
     gaps: pd.DataFrame
     stages: list[Criticism]
     checks: pd.DataFrame
     variants: Variants
+    gaps_on_same_adults: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @classmethod
     def of(cls, run: Run, lmg: str) -> "Scrutiny":
@@ -32,12 +36,14 @@ class Scrutiny:
         with one_thread():
             stages = list(criticise(run, tables, np.random.default_rng([run.info["seed"], group.lancount])))
             variants = compare_variants(run, tables, tabulation)
-        gaps = checks.size_gaps(run, tables)
-        measures = [*checks.sample_measures(run, tables, rows), *checks.gap_measures(gaps)]
+        gaps = on_same_adults = checks.size_gaps(run, tables)
+        if run.info["method"] == "calibrated":
+            on_same_adults = checks.size_gaps(run, tables, same_adults=True)
+        measures = [*checks.sample_measures(run, tables, rows), *checks.gap_measures(on_same_adults)]
         for stage in stages:
             measures += checks.residual_measures(stage, run.info["area_covariates"])
         rows = rows.assign(too_close=too_close(run, rows))
-        return cls(rows, gaps, stages, checks.judge(measures, checks.limits()), variants)
+        return cls(rows, gaps, stages, checks.judge(measures, checks.limits()), variants, on_same_adults)
 
     @property
     def verdict(self) -> str:

@@ -132,7 +132,8 @@ def against_samples(design: Design, samples: int, rng: np.random.Generator) -> p
     """Check the formulas by drawing samples, area by area.
 
     ``worst_mean`` is the largest gap between an area's drawn and computed means, in its standard errors.
-    ``error_gap`` is the mean absolute gap between its two standard errors, over their mean size. ``of_means`` and
+    ``error_gap`` is the mean absolute gap between its two standard errors, over their mean size. There is something
+    to check only in the ``uncertain`` areas, which have a sampling error by either route. ``of_means`` and
     ``of_errors`` are ratios of sums over areas, which cannot show people who are put in the wrong area.
     """
     drawn, rows = [design.draw(rng) for _ in range(samples)], []
@@ -144,6 +145,7 @@ def against_samples(design: Design, samples: int, rng: np.random.Generator) -> p
         floored = error.clip(lower=_NO_ERROR)
         rows.append(
             {"estimator": estimator, "level": level, "characteristic": name, "areas": len(part)}
+            | {"uncertain": int((np.maximum(spread, error) > _NO_ERROR).sum())}
             | {"mean": mean.sum(), "expected": part["expected"].sum()}
             | {"drawn": (spread**2).sum(), "variance": part["variance"].sum()}
             | {"worst_mean": ((mean - part["expected"]).abs() / floored).max()}

@@ -21,10 +21,12 @@ class PostStrata:
     data_defined : (post-strata,)
     weighted : (2, rates, post-strata, sampled blocks)
         The weighted successes, then trials.
+    census : (post-strata,)
     """
 
     data_defined: Floats
     weighted: Floats
+    census: Floats
 
 
 @dataclass(frozen=True)
@@ -88,16 +90,17 @@ def cem_ratio(trials: Floats, successes: Floats) -> tuple[Floats, Floats]:
 def synthetic_estimates(domains: Sequence[Domain]) -> tuple[Floats, Floats]:
     """Return each domain's population by eq. 1 and 2, and its standard error.
 
-    The post-strata's rates come from all the domains together. The error is the jackknife's over blocks, with the
-    domains as strata.
+    All three of a post-stratum's rates come from all the domains together, the data-defined rate among them. The
+    error is the jackknife's over blocks, with the domains as strata.
     """
     strata = [own.post_strata for own in domains if own.post_strata]
-    counts, defined = [own.weighted for own in strata], np.array([own.data_defined for own in strata])
+    counts, census = [own.weighted for own in strata], np.array([own.census for own in strata])
+    data_defined_rate = ratio(np.sum([own.data_defined for own in strata], axis=0), census.sum(axis=0))
     total = np.concatenate(counts, axis=-1).sum(axis=-1, keepdims=True)
 
     def estimate(sums: Floats) -> Floats:
         rates = ratio(sums[0], sums[1])
-        return defined @ ratio(rates[0], rates[1])
+        return (census * data_defined_rate) @ ratio(rates[0], rates[1])
 
     variance = np.zeros(len(domains))
     for own in counts:
@@ -123,7 +126,8 @@ def _post_strata(rows: pd.DataFrame, count: int, sampled: pd.Index) -> PostStrat
             np.add.at(
                 weighted[side, rate], (seen["stratum"], sampled.get_indexer(seen["block"])), seen[column] * weight
             )
-    return PostStrata(np.bincount(rows["stratum"], rows["data_defined"], count).astype(float), weighted)
+    defined, census = (np.bincount(rows["stratum"], rows[name], count) for name in ("data_defined", "census"))
+    return PostStrata(defined.astype(float), weighted, census.astype(float))
 
 
 def _whole_then_each_left_out(counts: Floats) -> Floats:

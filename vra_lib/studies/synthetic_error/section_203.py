@@ -17,26 +17,30 @@ def purely_synthetic(subject: Subject, outcome: Outcome, truth: pd.DataFrame | N
     """Return a row for the LEP and the ILL stage, over the areas with no trials, from MLN-D with its refits.
 
     The errors are root mean squares: that ``stated`` by the replicates, that of the unseen area ``effect``, their
-    ``total``, and against any truth the ``actual`` one. A stage with no such area has no row.
+    ``total``, and against any truth the ``actual`` one. That is of the areas that can be ``scored``, and so are
+    ``stated_scored`` and ``total_scored``. A stage with no such area has no row.
     """
     rows = []
     for stage, (whole, part) in {1: ("cit", "lep"), 2: ("lep", "ill")}.items():
         rung, unseen = outcome.rungs[stage], (subject.areas[f"n_{whole}"] == 0).to_numpy()
         if not unseen.any():
             continue
-        rates, effect = rung.fit.rates[:, unseen], np.nan
+        rates, effect_variance = rung.fit.rates[:, unseen], np.full(unseen.sum(), np.nan)
         if not rung.is_jeffreys:
             terms = rung.fit.estimates
             linear = sum((terms[name] * values for name, values in rung.covariates.items()), np.zeros(len(unseen)))
-            effect = expit(terms["intercept"] + linear[unseen, None] + terms["sd"] * _SCORES).var(axis=1).mean() ** 0.5
-        stated = np.mean(standard_error(rates) ** 2) ** 0.5
+            effect_variance = expit(terms["intercept"] + linear[unseen, None] + terms["sd"] * _SCORES).var(axis=1)
+        stated_variance = standard_error(rates) ** 2
+        variances = pd.DataFrame({"stated": stated_variance, "effect": effect_variance})
+        variances["total"] = stated_variance + effect_variance
         row = {"stage": part, "areas": unseen.sum(), "share": unseen.mean(), "rate": rates[0].mean()}
-        row |= {"stated": stated, "effect": effect, "total": np.hypot(stated, effect)}
+        row |= dict(variances.mean() ** 0.5)
         if truth is not None:
             true = subject.areas.loc[unseen, ["geo_type", "geo_id"]].merge(
                 truth[truth["lmg"] == subject.group.key], "left"
             )
             errors = rates[0] - true[f"{part}_true"] / true[f"{whole}_true"].where(true[f"{whole}_true"] >= MIN_PEOPLE)
             row |= {"actual": (errors**2).mean() ** 0.5, "scored": errors.count()}
+            row |= dict(variances.loc[errors.notna(), ["stated", "total"]].add_suffix("_scored").mean() ** 0.5)
         rows.append(row)
     return pd.DataFrame(rows)

@@ -69,7 +69,8 @@ def simulated_intervals(seeds: Iterable[int], *, people_first: bool) -> pd.DataF
     trials = []
     for seed in seeds:
         rng = np.random.default_rng(seed)
-        domains = split_domains(draw_coverage_blocks(rng, *SIZE, CoverageTruth(), people_first=people_first))
+        blocks = draw_coverage_blocks(rng, *SIZE, CoverageTruth(), people_first=people_first, in_detail=True)
+        domains = split_domains(blocks)
         trials.append(
             undercounts([fit(own, room=SIZE[2], chains=4, seed=seed) for own in domains], rng).assign(seed=seed)
         )
