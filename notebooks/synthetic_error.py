@@ -218,9 +218,9 @@ table(changes.dropna(how="all").reset_index(), columns, caption, empty=absent)
 #
 # Width, bias and root mean squared error (RMSE) are relative to the true population. A nation's domains share its
 # synthetic rates, so each test is a $t$ test over nations, at the 5% level: of the coverage against 90%, of the bias
-# against zero, and of the two methods' mean squared errors in the domains that both estimate. What passes is called
-# *clear*. A few nations can agree by luck, so the Monte Carlo error of $m$ intervals' coverage is never taken to be
-# under $\sqrt{0.9 \times 0.1 / m}$.
+# against zero, and of the two methods' mean squared errors in the domains that both estimate. The four tests of bias
+# share their 5%. What passes is called *clear*. A few nations can agree by luck, so the Monte Carlo error of $m$
+# intervals' coverage is never taken to be under $\sqrt{0.9 \times 0.1 / m}$.
 
 # %%
 seeds = range(seed + 1, seed + 1 + nations)
@@ -234,8 +234,9 @@ def with_margins(intervals):
     by_nation = intervals.groupby(["method", "seed"])["bias"].mean().groupby("method")
     scores = scores.assign(nations=by_nation.size(), bias_se=by_nation.sem())
     scores["held_se"] = coverage_error(scores["held_se"], scores["intervals"])
-    margins = {f"{name}_margin": margin(scores[f"{name}_se"], scores["nations"]) for name in ("held", "bias")}
-    return scores.assign(**margins).reset_index()
+    scores["held_margin"] = margin(scores["held_se"], scores["nations"])
+    scores["bias_margin"] = margin(scores["bias_se"], scores["nations"], tests=4)
+    return scores.reset_index()
 
 
 held = pd.concat(with_margins(intervals).assign(world=world) for world, intervals in simulated.items())
