@@ -209,9 +209,9 @@ show(zeros, CELL | columns, "Means where the true count is zero")
 #
 # The paper also counts each race under 18, and everyone. The samples and the formulas are the same, with $T_i$ and
 # $S_i^2$ now those of the children. The designs are still planned for adults. The figure gives the least error of the
-# three estimators at the lowest rate, over the blocks that have both adults and children of the race. The table's means
-# cannot be compared across ages: a block with a race's adults and none of its children has few of them, and so a large
-# relative error, which counts only toward the adults' mean.
+# three estimators at the lowest rate, over the blocks that have both adults and children of the race. The last table's
+# means cannot be compared across ages: a block with a race's adults and none of its children has few of them, and so a
+# large relative error, which counts only toward the adults' mean.
 
 
 # %%

@@ -95,3 +95,10 @@ def test_a_record_that_lost_a_key_is_refused(folder):
     (folder / "run.json").write_text(json.dumps(info))
     with pytest.raises(InputError, match=r"run\.json is damaged: it has lost thresholds"):
         vra_lib.load(folder)
+
+
+def test_the_tables_of_a_folder_that_was_shared_without_its_totals_still_open(folder):
+    names = ("estimates", "determinations", "models", "parameters")
+    sizes = [len(getattr(vra_lib.load(folder), name)) for name in names]
+    shutil.rmtree(folder / "tabulation")
+    assert [len(getattr(vra_lib.load(folder), name)) for name in names] == sizes

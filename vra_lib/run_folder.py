@@ -85,7 +85,8 @@ class Run:
         if self.info["method"] == "calibrated" or "converted" in self.info["extras"]:
             also += ["p_covered", *(f"{name}_{end}" for name in QUANTITIES for end in ("low", "high"))]
         with self._table("estimates", also) as rows:
-            stored_tables.check_estimates(rows, self._pairs(self.allocation))
+            if self._has_tabulation:
+                stored_tables.check_estimates(rows, self._pairs(self.allocation))
         return in_order(rows)
 
     @property
@@ -99,16 +100,19 @@ class Run:
     @cached_property
     def determinations(self) -> pd.DataFrame:
         """The determinations, in the Census Bureau's layout."""
-        pairs = self._pairs(self.allocation)
         with self._table("determinations") as rows:
-            stored_tables.check_determinations(rows, pairs[pairs["geo_type"] != "puma"] if self.is_allocated else pairs)
+            if self._has_tabulation:
+                pairs = self._pairs(self.allocation)
+                reported = pairs[pairs["geo_type"] != "puma"] if self.is_allocated else pairs
+                stored_tables.check_determinations(rows, reported)
         return rows
 
     @cached_property
     def models(self) -> pd.DataFrame:
         """What was fitted for each geography, group and stage, and why."""
         with self._table("models") as models:
-            stored_tables.check_fits(models, self._pairs())
+            if self._has_tabulation:
+                stored_tables.check_fits(models, self._pairs())
         fit = models.groupby(["geo_type", "lmg", "region"], sort=False).ngroup()
         # The file may have been sorted, and readers count on the order of a fit's stages.
         models = models.iloc[np.lexsort([pd.Index(STAGES).get_indexer(models["stage"]), fit])].reset_index(drop=True)
@@ -121,7 +125,8 @@ class Run:
     def parameters(self) -> pd.DataFrame:
         """The fitted parameters of those models."""
         with self._table("parameters") as rows:
-            stored_tables.check_fits(rows, self._pairs())
+            if self._has_tabulation:
+                stored_tables.check_fits(rows, self._pairs())
         return rows
 
     @cached_property
@@ -235,6 +240,11 @@ class Run:
     def _stored(self, name: str) -> pd.DataFrame | None:
         with self._reading(f"tabulation/{name}.parquet") as path:
             return pd.read_parquet(path) if name in self.info["extras"] else None
+
+    @property
+    def _has_tabulation(self) -> bool:
+        """A folder may be shared without its weighted totals. Its tables still open, with fewer checks."""
+        return (self.folder / "tabulation").exists()
 
     def _pairs(self, allocation: Allocation | None = None) -> pd.DataFrame:
         return stored_tables.estimated_pairs(self.sample_sizes, allocation, self.info["groups"])
