@@ -43,7 +43,10 @@ class CountyPopulations:
 
 
 def read_county_populations(source: Source, known: Set[str] = frozenset()) -> CountyPopulations:
-    """Read a table with a row for each county, or for each county and group. The crosswalks have the ``known``."""
+    """Read a table with a row for each county, or for each county and group.
+
+    The ``known`` county codes, which are those of the user's crosswalks, count as real.
+    """
     table = open_table(source, _KNOWN).unmerged(_CODES)
     batch, column, counties = _counties(table, known)
     label, count = next((pair for pair in _LONG if set(pair) <= set(table.keys)), ("", ""))

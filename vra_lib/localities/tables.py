@@ -59,7 +59,10 @@ class Published:
 
 
 def read_published_tables(sources: Sequence[Source], known: Set[str] = frozenset()) -> Published:
-    """Read the counties and MCDs of every table in ``sources``, and join them. The crosswalks have the ``known``."""
+    """Read the counties and MCDs of every table in ``sources``, and join them.
+
+    The ``known`` county codes, which are those of the user's crosswalks, count as real.
+    """
     periods: dict[str, tuple[int, int]] = {}
     notices: list[str] = []
     parts = []
@@ -92,7 +95,7 @@ def _read_source(source: Source, known: Set[str]) -> tuple[list[pd.DataFrame], l
             "columns must be named like C16001_005E: on data.census.gov, download the ZIP, not the CSV or Excel."
         )
     parts, idle, areas_seen = [], [], []
-    notices: list[str] = []
+    notices = sorted(tables[0].notices)  # an archive's own notices are kept with its first table
     for table in tables:
         rows, areas = (
             _read_table(table, known) if is_published(table) else (pd.DataFrame(), pd.DataFrame(columns=["kind"]))
@@ -117,7 +120,7 @@ def _read_source(source: Source, known: Set[str]) -> tuple[list[pd.DataFrame], l
         )
     elif idle:
         notices.append(Standing(f"{file}: these parts have no county or town, and were not used: {listed(idle, 10)}."))
-    return parts, notices
+    return parts, list(dict.fromkeys(notices))
 
 
 def _read_table(table: Table, known: Set[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
