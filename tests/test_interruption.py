@@ -154,3 +154,14 @@ def test_a_breakdown_never_has_the_status_that_means_estimates_were_written(erro
     monkeypatch.setattr(official, "estimate_group", failing_with(error))
     status, _, said = run_command()
     assert status == 3 and message in said
+
+
+def test_a_reader_finishes_a_dead_commands_moves_and_leaves_a_live_ones_alone(tmp_path):
+    ready = tmp_path / ".vra-ready-x"
+    with output.claimed(tmp_path):
+        ready.mkdir()
+        (ready / "page.html").write_text("new")
+        output.finish_moves(tmp_path)
+        assert not (tmp_path / "page.html").exists()
+    output.finish_moves(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["page.html"]

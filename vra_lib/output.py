@@ -36,7 +36,8 @@ def claimed(folder: Path, marker: str = "", names: Iterable[str] = ()) -> Iterat
             raise InputError(f"Another command is writing to {folder}. Wait for it, or choose another folder.")
         stack.callback(_release, lock)
         with writing(folder):
-            finish_moves(folder)
+            for ready in _committed(folder):
+                _move(ready)
         for scratch in [*folder.glob(f"{_SCRATCH}*"), *folder.glob(f"reports/{_SCRATCH}*")]:
             shutil.rmtree(scratch, ignore_errors=True)
         clashes = [name for name in (marker, *names) if name and (folder / name).exists()]
@@ -76,9 +77,13 @@ def writing(folder: Path) -> Iterator[None]:
 
 
 def finish_moves(folder: Path) -> None:
-    """Complete any change that was committed by a command that then died."""
-    for ready in [*folder.glob(f"{_READY}*"), *folder.glob(f"reports/{_READY}*")]:
-        _move(ready)
+    """Complete any change that was committed by a command that then died.
+
+    A command that still holds the folder is left to finish its own moves: two movers would undo each other's work.
+    """
+    if _committed(folder):
+        with suppress(InputError), claimed(folder):
+            pass
 
 
 def write_json(content: Mapping[str, Any], path: Path) -> None:
@@ -101,6 +106,10 @@ def read_json(path: Path) -> dict[str, Any]:
     return content if isinstance(content, dict) else {}
 
 
+def _committed(folder: Path) -> list[Path]:
+    return [*folder.glob(f"{_READY}*"), *folder.glob(f"reports/{_READY}*")]
+
+
 def _move(ready: Path) -> None:
     folder = ready.parent
     for name in read_json(ready / _OBSOLETE).get("names", ()):
@@ -110,8 +119,7 @@ def _move(ready: Path) -> None:
     for path in sorted(path for path in ready.rglob("*") if path.is_file()):
         target = folder / path.relative_to(ready)
         target.parent.mkdir(exist_ok=True)
-        with suppress(FileNotFoundError):  # a reader may be finishing the same moves
-            path.replace(target)
+        path.replace(target)
     shutil.rmtree(ready, ignore_errors=True)
 
 
