@@ -25,10 +25,10 @@ import numpy as np
 import pandas as pd
 
 import vra_lib
-from vra_lib.coverage.statute import percentage
-from vra_lib.data.geography import JURISDICTIONS
+from vra_lib.data.geography.kinds import JURISDICTIONS
 from vra_lib.data.groups import all_groups
 from vra_lib.data.records.persons import COUNTS, nesting_depth
+from vra_lib.law.statute import percentage
 from vra_lib.reporting import tables
 from vra_lib.reporting.display import COUNT, banner, plural, say, table, versions
 from vra_lib.reporting.figures import data as figures

@@ -29,7 +29,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy import special, stats
 
 import vra_lib
-from vra_lib.data.geography import GEO_LABELS
+from vra_lib.data.geography.kinds import GEO_LABELS
 from vra_lib.reporting import tables
 from vra_lib.reporting.display import (
     COUNT,

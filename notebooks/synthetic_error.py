@@ -29,7 +29,6 @@ from scipy import stats
 import vra_lib
 from vra_lib.data.block_tables import read_coverage_blocks
 from vra_lib.data.synthetic.blocks import CoverageTruth, draw_coverage_blocks
-from vra_lib.errors import listed
 from vra_lib.reporting.display import COUNT, banner, bullets, plural, say, stop_unless, table, versions
 from vra_lib.reporting.figures import companions as figures
 from vra_lib.studies.chance import against_ninety, coverage_error, joined, margin
@@ -37,6 +36,7 @@ from vra_lib.studies.subject import Subject, fallbacks
 from vra_lib.studies.synthetic_error import fitting, tables
 from vra_lib.studies.synthetic_error.domain import split_domains, synthetic_estimates, undercount_interval
 from vra_lib.studies.synthetic_error.section_203 import MIN_PEOPLE, purely_synthetic
+from vra_lib.support.errors import listed
 
 run = vra_lib.load(run_dir) if run_dir else vra_lib.run(lmg=lmg)
 seed = run.info["seed"]

@@ -35,7 +35,6 @@ import seaborn as sns
 from scipy.special import expit
 
 import vra_lib
-from vra_lib.errors import listed
 from vra_lib.models.temporal import comparison
 from vra_lib.models.temporal.fitting import Sampler
 from vra_lib.models.temporal.structures import STRUCTURES
@@ -45,6 +44,7 @@ from vra_lib.reporting.figures.canvas import COLOURS, drawing, guide
 from vra_lib.studies import temporal
 from vra_lib.studies.chance import joined, margin
 from vra_lib.studies.history import History
+from vra_lib.support.errors import listed
 
 if run_dir:
     runs = [vra_lib.load(folder) for folder in [*earlier_dirs, run_dir]]

@@ -7,7 +7,7 @@ from hypothesis import settings
 
 from vra_lib import cli
 from vra_lib.data.synthetic import Scale, make_nation
-from vra_lib.workers import collect_seldom
+from vra_lib.support.workers import collect_seldom
 
 collect_seldom()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)

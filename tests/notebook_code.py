@@ -4,7 +4,7 @@ import ast
 from functools import cache
 from types import SimpleNamespace
 
-from vra_lib.resources import bundled
+from vra_lib.support.resources import bundled
 
 
 @cache

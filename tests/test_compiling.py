@@ -10,9 +10,9 @@ import pytest
 
 import vra_lib
 
-PART = "from vra_lib.compiling import inlined\n\n@inlined\ndef factor():\n    return {}\n"
+PART = "from vra_lib.support.compiling import inlined\n\n@inlined\ndef factor():\n    return {}\n"
 KERNEL = """
-from vra_lib.compiling import kernel
+from vra_lib.support.compiling import kernel
 from vra_lib.part import factor
 
 @kernel("a toy")
@@ -24,8 +24,8 @@ def warm_up():
 """
 USE = """
 from vra_lib import toy
-from vra_lib.progress import log_shown
-from vra_lib.workers import compiling_ahead
+from vra_lib.support.progress import log_shown
+from vra_lib.support.workers import compiling_ahead
 with log_shown():
     {}
     print(toy.warm_up(), len(toy.KERNEL.stats.cache_misses))
@@ -36,9 +36,7 @@ COMPILING = "Compiling the kernels for a toy. Later runs reuse them.\n"
 @pytest.fixture
 def package(tmp_path):
     folder = tmp_path / "vra_lib"
-    folder.mkdir()
-    for name in ("compiling.py", "progress.py", "workers.py"):
-        shutil.copy(Path(vra_lib.__file__).with_name(name), folder)
+    shutil.copytree(Path(vra_lib.__file__).with_name("support"), folder / "support", ignore=lambda *_: ["__pycache__"])
     for name, text in {"__init__.py": "", "part.py": PART.format(2), "toy.py": KERNEL}.items():
         (folder / name).write_text(text)
     return folder

@@ -10,9 +10,9 @@ import pytest
 
 import vra_lib
 from tests.helpers import pums_frame
-from vra_lib import output
 from vra_lib.estimation import official
 from vra_lib.reporting import catalogue, site
+from vra_lib.support import output
 
 TABLES = ["estimates.csv", "determinations.csv", "models.csv", "parameters.csv"]
 KILLED_AT_THIRD_GROUP = """

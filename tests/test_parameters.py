@@ -2,8 +2,8 @@ import pytest
 
 from vra_lib import InputError
 from vra_lib.data.groups import all_groups
-from vra_lib.parameters import load_parameters
-from vra_lib.resources import bundled
+from vra_lib.runs.parameters import load_parameters
+from vra_lib.support.resources import bundled
 
 
 def test_a_file_changes_only_what_it_names_and_its_rules_come_first():

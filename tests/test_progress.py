@@ -1,4 +1,4 @@
-from vra_lib import progress
+from vra_lib.support import progress
 
 
 def test_without_a_terminal_only_the_command_reports_and_only_on_long_steps(monkeypatch, capsys):

@@ -15,8 +15,8 @@ import vra_lib
 from tests.released import surface
 from tests.reporting.checks import check_reports
 from vra_lib.moved import MOVED
-from vra_lib.parameters import load_parameters
 from vra_lib.reporting.execution import execute
+from vra_lib.runs.parameters import load_parameters
 
 RELEASED = Path(__file__).parent / "released"
 FIRST, SECOND = RELEASES = ("210eac1", "0c5e5cc")

@@ -7,8 +7,8 @@ import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from vra_lib.errors import InputError
-from vra_lib.moved import OldPaths
+from vra_lib.moved import MOVED, OldPaths
+from vra_lib.support.errors import InputError
 
 if TYPE_CHECKING:
     from vra_lib.api import compare, determine, download, fit, load, place, run, simulate, study
@@ -25,7 +25,9 @@ sys.meta_path.append(OldPaths())
 def __getattr__(name: str) -> Any:
     # The verbs load on first use, which keeps `vra --help` instant.
     if name in __all__:
-        return getattr(import_module("vra_lib.fit_verb" if name == "fit" else "vra_lib.api"), name)
+        return getattr(import_module("vra_lib.runs.fit_verb" if name == "fit" else "vra_lib.api"), name)
+    if name in MOVED:
+        return import_module(f"vra_lib.{name}")
     raise AttributeError(f"module 'vra_lib' has no attribute '{name}'")
 
 

@@ -13,7 +13,6 @@ from typing import Literal
 import pandas as pd
 
 from vra_lib import DEFAULT_SEED
-from vra_lib.arguments import check_choice, check_seed, given, job_count, none_means_absent, split_names
 from vra_lib.coverage import comparison
 from vra_lib.coverage.determinations import decide
 from vra_lib.coverage.published import read_published
@@ -23,16 +22,17 @@ from vra_lib.data.groups import find_group
 from vra_lib.data.survey import FICTIONAL
 from vra_lib.data.synthetic import SCALES, make_nation
 from vra_lib.data.tabulation.area_covariates import read_area_covariates
-from vra_lib.errors import InputError
-from vra_lib.fit_verb import fit as fit
-from vra_lib.input_folders import sort_inputs
 from vra_lib.models import joint_likelihood, quadrature
-from vra_lib.notices import sort_out
-from vra_lib.output import claimed, read_json, staged, write_json
-from vra_lib.parameters import ParameterSource, load_parameters
-from vra_lib.pipeline import Request, make_run
-from vra_lib.run_folder import COMPARISON, CONTENTS, OPTIONAL, UNFINISHED, Run
-from vra_lib.workers import compiling_ahead
+from vra_lib.runs.fit_verb import fit as fit
+from vra_lib.runs.input_folders import sort_inputs
+from vra_lib.runs.parameters import ParameterSource, load_parameters
+from vra_lib.runs.pipeline import Request, make_run
+from vra_lib.runs.run_folder import COMPARISON, CONTENTS, OPTIONAL, UNFINISHED, Run
+from vra_lib.support.arguments import check_choice, check_seed, given, job_count, none_means_absent, split_names
+from vra_lib.support.errors import InputError
+from vra_lib.support.notices import sort_out
+from vra_lib.support.output import claimed, read_json, staged, write_json
+from vra_lib.support.workers import compiling_ahead
 
 _Path = str | PathLike[str]
 _MOST_PERIODS = 10

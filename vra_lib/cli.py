@@ -18,8 +18,8 @@ from typer.core import TyperCommand
 
 import vra_lib
 from vra_lib import DEFAULT_SEED, DISTRIBUTION, InputError
-from vra_lib.progress import log_shown, printable
-from vra_lib.workers import collect_seldom
+from vra_lib.support.progress import log_shown, printable
+from vra_lib.support.workers import collect_seldom
 
 app = typer.Typer(
     help="Estimate which places must offer election materials in which languages, under Section 203.",

@@ -5,17 +5,24 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-_RECORDS = "coding download ipums memberships microdata period person_table persons pums race_codes replicates weights"
-#: Old name and new, within the package.
-MOVED = {
-    **{f"data.{name}": f"data.records.{name}" for name in _RECORDS.split()},
-    **{f"data.{name}": f"data.geography.{name}" for name in ("boundaries", "crosswalk", "places")},
-    **{f"data.{name}": f"data.tabulation.{name}" for name in ("area_table", "cells", "covariates", "storage", "tally")},
+#: Modules that went into another package under the same name: the old package, the new one, and their names.
+_REHOUSED = [
+    ("", "support.", "arguments arrays compiling errors notices output progress resources workers"),
+    ("", "runs.", "fit_verb input_folders methods parameters pipeline run_folder stored_tables"),
+    ("data.", "data.records.", "coding download ipums memberships microdata period person_table persons pums"),
+    ("data.", "data.records.", "race_codes replicates weights"),
+    ("data.", "data.geography.", "boundaries crosswalk places"),
+    ("data.", "data.tabulation.", "area_table cells covariates storage tally"),
+    ("coverage.", "localities.", "allocation counties"),
+    ("coverage.", "law.", "statute"),
+    ("coverage.", "runs.", "methods"),
+]
+#: Modules that were renamed, or merged into another.
+_RENAMED = {
     "data.county_populations": "localities.populations",
-    "coverage.allocation": "localities.allocation",
-    "coverage.counties": "localities.counties",
-    "coverage.methods": "methods",
 }
+#: Each old name with its new one, within the package.
+MOVED = {old + name: new + name for old, new, names in _REHOUSED for name in names.split()} | _RENAMED
 
 
 class OldPaths:

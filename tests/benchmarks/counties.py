@@ -8,11 +8,11 @@ import pandas as pd
 
 import vra_lib
 from tests.notebook_code import defined_in
-from vra_lib.coverage.layout import MARGIN
 from vra_lib.coverage.published import read_published
 from vra_lib.data.geography.crosswalk import read_crosswalk
 from vra_lib.localities.measures import LANGUAGES
 from vra_lib.localities.populations import read_county_populations
+from vra_lib.variance.replication import MARGIN
 
 DATA = Path(os.environ["VRA_TEST_DATA"])
 CROSSWALK = DATA / "crosswalks" / "geocorr2022_puma_county_2020.csv"

@@ -18,7 +18,7 @@ from vra_lib.localities.measures import LANGUAGES
 from vra_lib.localities.respondents import count_respondents
 from vra_lib.localities.table_layouts import ACS_TABLES
 from vra_lib.localities.tables import read_published_tables
-from vra_lib.notices import sort_out
+from vra_lib.support.notices import sort_out
 
 DATA = Path(os.environ["VRA_TEST_DATA"])
 SAMPLES = {

@@ -18,7 +18,7 @@ from tests.benchmarks.measuring import in_new_process, show
 from tests.benchmarks.reading import csv_member
 from vra_lib.data.survey import read_survey
 from vra_lib.reporting import catalogue, site
-from vra_lib.resources import bundled_yaml
+from vra_lib.support.resources import bundled_yaml
 
 ROWS, VARIANTS = 16_000_000, 8
 REPLICATES = [f"PWGTP{number}" for number in range(1, 81)]

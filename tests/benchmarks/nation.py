@@ -3,7 +3,7 @@
 import vra_lib
 from tests.benchmarks.measuring import LONG_PAIRS, show, show_use
 from tests.benchmarks.release import RELEASE, fit_arguments
-from vra_lib.data.geography import JURISDICTIONS
+from vra_lib.data.geography.kinds import JURISDICTIONS
 from vra_lib.data.groups import all_groups
 
 

@@ -15,7 +15,7 @@ import vra_lib
 from tests.helpers import REFERENCE, REFERENCE_COVARIATES, draw_table, long_pymc_run
 from vra_lib.estimation.official import estimate_group
 from vra_lib.models.bayes import importance, posterior
-from vra_lib.parameters import load_parameters
+from vra_lib.runs.parameters import load_parameters
 
 
 def against_pymc(name, table, covariates):

@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from vra_lib.data.geography import JURISDICTIONS
+from vra_lib.data.geography.kinds import JURISDICTIONS
 from vra_lib.data.tabulation.area_covariates import read_area_covariates
 from vra_lib.estimation.calibrated import fit_areas
 from vra_lib.estimation.priors import learn_priors
 from vra_lib.estimation.surroundings import surroundings_of
-from vra_lib.parameters import load_parameters
+from vra_lib.runs.parameters import load_parameters
 from vra_lib.studies import validation
 from vra_lib.studies.holdout import Holdout
 from vra_lib.studies.worlds import WORLDS, RealPopulation

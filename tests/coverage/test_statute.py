@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from tests.helpers import person_frame
 from vra_lib.coverage.chances import own_chances
 from vra_lib.coverage.determinations import decide
-from vra_lib.coverage.statute import Thresholds, percentage
 from vra_lib.data.survey import read_survey
+from vra_lib.law.statute import Thresholds, percentage
 
 RULE = Thresholds(percent=5, count=10_000, national_illiteracy=1.31)
 

@@ -8,7 +8,7 @@ from tests.helpers import person_frame
 from vra_lib import InputError
 from vra_lib.data.tabulation.area_covariates import match_areas, read_area_covariates
 from vra_lib.estimation.checkpoints import Checkpoints
-from vra_lib.parameters import Parameters
+from vra_lib.runs.parameters import Parameters
 
 SLOPE, SMALL_AREA_SHIFT = 0.8, -1.0
 RUN_AREAS = pd.DataFrame(

@@ -12,7 +12,7 @@ from vra_lib.data.records.period import Period
 from vra_lib.data.survey import read_survey
 from vra_lib.localities.populations import read_county_populations
 from vra_lib.localities.respondents import count_respondents
-from vra_lib.notices import sort_out
+from vra_lib.support.notices import sort_out
 
 VACANT = PEOPLE[["SERIALNO", "ST", "PUMA"]].head(30)
 COUNTIES = pd.DataFrame({"GEOID": ["35001", "35003"], "Total": [600_000, 4000], "Hispanic": [303_000, 660]})

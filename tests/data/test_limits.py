@@ -13,7 +13,7 @@ from vra_lib import InputError
 from vra_lib.data.files import open_table, open_tables
 from vra_lib.data.geography.boundaries import read_boundaries
 from vra_lib.data.tabulation.area_table import read_stage_table
-from vra_lib.parameters import load_parameters
+from vra_lib.runs.parameters import load_parameters
 
 
 def refusal(call, *arguments, **options):

@@ -6,7 +6,7 @@ import pytest
 
 from tests.helpers import REPLICATES, person_frame, pums_frame
 from vra_lib.data.survey import read_survey
-from vra_lib.notices import sort_out
+from vra_lib.support.notices import sort_out
 
 WEIGHTS = ["PWGTP", *(f"PWGTP{r}" for r in REPLICATES)]
 #: The ACS's figure for 2018, which the package does not hold. Wyoming has five PUMAs.

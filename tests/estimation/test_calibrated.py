@@ -9,7 +9,7 @@ from vra_lib.coverage.chances import chance_bounds, own_chances, with_p_covered
 from vra_lib.data.survey import read_survey
 from vra_lib.estimation.quantities import QUANTITIES
 from vra_lib.models import regularized
-from vra_lib.parameters import load_parameters
+from vra_lib.runs.parameters import load_parameters
 from vra_lib.studies import validation
 from vra_lib.studies.holdout import Holdout
 from vra_lib.variance.replication import standard_error

@@ -14,9 +14,9 @@ from vra_lib.estimation import batch
 from vra_lib.estimation.adults import fit_adults
 from vra_lib.estimation.checkpoints import Checkpoints
 from vra_lib.estimation.priors import by_region, from_the_others
-from vra_lib.methods import estimate
 from vra_lib.models.regularized import StagePrior
-from vra_lib.parameters import load_parameters
+from vra_lib.runs.methods import estimate
+from vra_lib.runs.parameters import load_parameters
 
 FALLBACK = StagePrior.fallback(2)
 

@@ -7,7 +7,7 @@ from vra_lib.estimation.ladder import StageRequest, descend
 from vra_lib.estimation.rules import Fallback
 from vra_lib.models import mln_d
 from vra_lib.models.results import STAGES
-from vra_lib.parameters import load_parameters
+from vra_lib.runs.parameters import load_parameters
 
 ORDINARY = {"areas": 300, "vot": 50_000, "n_cit": 900, "n_lep": 90, "cit_rate": 0.9, "lep_rate": 0.1, "ill_rate": 0.1}
 

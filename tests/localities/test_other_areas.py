@@ -14,7 +14,7 @@ from vra_lib.data.geography.row_areas import other_kind_named
 from vra_lib.data.tabulation.area_covariates import read_area_covariates
 from vra_lib.localities import tables
 from vra_lib.localities.populations import read_county_populations
-from vra_lib.notices import sort_out
+from vra_lib.support.notices import sort_out
 
 COUNTIES = ["35001", "35003", "35005"]
 #: Each reader, as the codes and the notices that it finds in a table with these further columns.

@@ -295,10 +295,10 @@ def test_a_search_leads_to_a_sheet_that_prints_on_one_page(linked, tmp_path):
 
 
 def test_only_a_run_with_tables_gets_their_study(linked):
-    assert catalogue.FROM_TABLES in {report.notebook for report in catalogue.planned_reports(linked, "default")}
+    assert catalogue.TABLES_REPORT in {report.notebook for report in catalogue.planned_reports(linked, "default")}
     with pytest.raises(InputError, match="runs without --tables"):
         catalogue.runs_for("temporal", [linked, linked])
     plain = copy(linked)
     plain.info = linked.info | {"extras": ["counties", "shares"]}
     with pytest.raises(InputError, match="needs a run that had published tables"):
-        catalogue.requested_report(plain, catalogue.FROM_TABLES)
+        catalogue.requested_report(plain, catalogue.TABLES_REPORT)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.notebook_code import defined_in
-from vra_lib.coverage.statute import Thresholds
+from vra_lib.law.statute import Thresholds
 
 notebook = defined_in("determinations")
 ROWS = pd.DataFrame(

@@ -91,7 +91,7 @@ def test_a_tables_links_lead_only_to_pages():
     [
         ({"years": [2018, 2018]}, "the 2018 1-year ACS public microdata (PUMS) of New Mexico"),
         ({"years": [2015, 2019]}, "the 2015\N{EN DASH}2019 5-year ACS public microdata (PUMS) of New Mexico"),
-        ({"years": [2019, 2019], "notices": [PART_OF_FIVE_YEARS]}, "the 2019 5-year ACS"),
+        ({"years": [2019, 2019], "notice_codes": [PART_OF_FIVE_YEARS]}, "the 2019 5-year ACS"),
         ({"years": []}, "whose years the files do not show"),
         ({"years": [2020, 2021], "public": False}, "the 2020\N{EN DASH}2021 person records supplied for New Mexico"),
         ({"years": [2015, 2019], "fictional": True}, "a simulated 2015\N{EN DASH}2019 survey of 1 fictional state"),

@@ -15,7 +15,7 @@ from vra_lib.data.groups import all_groups
 from vra_lib.data.survey import DEMO_INPUT
 from vra_lib.reporting import catalogue, site
 from vra_lib.reporting.injected import misplaced
-from vra_lib.resources import bundled
+from vra_lib.support.resources import bundled
 
 ROOT = Path(__file__).parents[2]
 

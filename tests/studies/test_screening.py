@@ -9,13 +9,13 @@ from scipy import integrate, special, stats
 
 from vra_lib.data.groups import all_groups
 from vra_lib.data.tabulation import GroupTable, size_covariates
-from vra_lib.errors import InputError
 from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.rules import Fallback
 from vra_lib.models.results import STAGES
-from vra_lib.parameters import load_parameters
+from vra_lib.runs.parameters import load_parameters
 from vra_lib.studies import class_screening, screening
 from vra_lib.studies.subject import Subject
+from vra_lib.support.errors import InputError
 
 
 def make_subject(lmg="thai", geography="jurisdiction", areas=300, seed=1, drives_lep="poverty", small_shift=0.0):

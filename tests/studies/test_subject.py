@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import vra_lib
-from vra_lib.errors import InputError
 from vra_lib.estimation.quantities import QUANTITIES
 from vra_lib.studies.diagnostics import stored_estimates
 from vra_lib.studies.subject import Subject
+from vra_lib.support.errors import InputError
 
 COLUMNS = [name + end for name in QUANTITIES for end in ("", "_se")]
 POOLED = {"name": "pooled", "cit": "pooled"}

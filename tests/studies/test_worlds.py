@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 
 from tests.helpers import pums_frame
-from vra_lib.errors import InputError
 from vra_lib.studies import validation
 from vra_lib.studies.worlds import WORLDS, RealPopulation, chosen_worlds
+from vra_lib.support.errors import InputError
 
 
 def test_a_real_population_is_its_records_and_a_sample_of_it_is_unbiased(tmp_path):

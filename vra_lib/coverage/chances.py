@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
-from vra_lib.coverage import statute
 from vra_lib.coverage.determinations import tribal_links
-from vra_lib.coverage.statute import Thresholds
-from vra_lib.data.geography import JURISDICTIONS
+from vra_lib.data.geography.kinds import JURISDICTIONS
 from vra_lib.data.tabulation import Tabulation
+from vra_lib.law import statute
+from vra_lib.law.statute import Thresholds
+from vra_lib.support.arrays import Floats
 
 _KEYS = ["geo_type", "geo_id", "lmg"]
 

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vra_lib.coverage.layout import MARGIN
 from vra_lib.coverage.published import Published, group_keys
-from vra_lib.coverage.statute import Thresholds, passes
 from vra_lib.data.geography import all_states
 from vra_lib.data.groups import all_groups
-from vra_lib.errors import InputError, listed
+from vra_lib.law.statute import Thresholds, passes
+from vra_lib.support.errors import InputError, listed
+from vra_lib.variance.replication import MARGIN
 
 OUTCOMES = ("found", "missed", "extra", "not compared")
 TEXT_COLUMNS = ["geo_type", "geo_id", "geo_name", "lmg", "outcome", "why"]

@@ -6,11 +6,11 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Bools
-from vra_lib.coverage import statute
-from vra_lib.coverage.statute import Thresholds
-from vra_lib.data.geography import JURISDICTIONS, TRIBAL_AREAS
+from vra_lib.data.geography.kinds import JURISDICTIONS, TRIBAL_AREAS
 from vra_lib.data.tabulation import Tabulation
+from vra_lib.law import statute
+from vra_lib.law.statute import Thresholds
+from vra_lib.support.arrays import Bools
 
 _AREA = ["geo_type", "geo_id"]
 _PLACE = [*_AREA, "geo_name", "state"]

@@ -4,16 +4,14 @@ import numpy as np
 import pandas as pd
 
 from vra_lib.coverage.determinations import tribal_links
-from vra_lib.coverage.statute import FLAGS, round_count
-from vra_lib.data.geography import TRIBAL_AREAS
+from vra_lib.data.geography.kinds import TRIBAL_AREAS
 from vra_lib.data.groups import ALL_AIAN, EVERYONE, all_groups
 from vra_lib.data.tabulation import Tabulation
+from vra_lib.law.statute import FLAGS, round_count
 from vra_lib.localities.allocation import Allocation
 from vra_lib.localities.counties import FROM_TABLES, county_totals
-from vra_lib.variance.replication import ratio, standard_error
+from vra_lib.variance.replication import MARGIN, ratio, standard_error
 
-#: A 90% margin of error, in standard errors.
-MARGIN = 1.645
 TOTAL_LABELS = {EVERYONE: "Total Population", ALL_AIAN: "American Indian alone or in combination"}
 #: Each ``LEVEL``, with its ``SUMLVL``, its kind of area and, for an overlap, the kind of jurisdiction.
 LEVELS = {
@@ -32,14 +30,6 @@ TEXT_COLUMNS = ["SUMLVL", "LEVEL", "S203_GEOID", "AIAN", "ANRC", "ST", "CNTY", "
 _COUNTS = {"POP": "pop", "VAPOP": "vot", "VACIT": "cit", "VACLEP": "lep", "ILLIT": "ill"}
 _PERCENTAGES = {"LEPPCT": "lep_prop", "ILLRAT": "ill_rate"}
 _KEYS = ["geo_type", "geo_id", "lmg"]
-
-
-def interval(rows: pd.DataFrame, name: str) -> tuple[pd.Series, pd.Series]:
-    """Return a quantity's 90% interval: the method's own if it gives one, or else the margin of error each way."""
-    if f"{name}_low" in rows:
-        return rows[f"{name}_low"], rows[f"{name}_high"]
-    margin = MARGIN * rows[f"{name}_se"]
-    return (rows[name] - margin).clip(lower=0), rows[name] + margin
 
 
 def bureau_table(decided: pd.DataFrame, tabulation: Tabulation, allocation: Allocation | None) -> pd.DataFrame:

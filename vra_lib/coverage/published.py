@@ -11,10 +11,11 @@ from vra_lib.coverage.layout import LEVELS, TOTAL_LABELS
 from vra_lib.coverage.rounding import precision
 from vra_lib.data.files import Batch, Source, Table, column_key, open_tables
 from vra_lib.data.files.batch import is_blank
-from vra_lib.data.geography import JURISDICTIONS, TRIBAL_AREAS, pad_code
+from vra_lib.data.geography import pad_code
+from vra_lib.data.geography.kinds import JURISDICTIONS, TRIBAL_AREAS
 from vra_lib.data.groups import find_group
-from vra_lib.errors import InputError
-from vra_lib.notices import Doubt
+from vra_lib.support.errors import InputError
+from vra_lib.support.notices import Doubt
 
 _REQUIRED = ["LANGUAGE", "VACLEP", "LEPPCT", "ILLRAT"]
 _KNOWN = {"level", "sumlvl", "s203_geoid", "geoid", "st", "cnty", "namelsad", *map(str.lower, _REQUIRED)}

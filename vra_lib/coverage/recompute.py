@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from vra_lib.coverage import statute
 from vra_lib.coverage.published import Published, joined
 from vra_lib.coverage.rounding import possible_values
-from vra_lib.coverage.statute import Outside, Thresholds
 from vra_lib.data.files import column_key
 from vra_lib.data.files.batch import is_blank
-from vra_lib.data.geography import JURISDICTIONS, TRIBAL_AREAS
-from vra_lib.errors import InputError
-from vra_lib.notices import sort_out
+from vra_lib.data.geography.kinds import JURISDICTIONS, TRIBAL_AREAS
+from vra_lib.law import statute
+from vra_lib.law.statute import Outside, Thresholds
+from vra_lib.support.errors import InputError
+from vra_lib.support.notices import sort_out
 
 RECOMPUTED = ["FLAG10", "FLAG5", "FLAG_EDU", "FLAG_COV"]
 #: The thresholds at which the Bureau set its flags, in 2016 and in 2021.

@@ -14,7 +14,7 @@ A run's     The very values that the statute tested      The same
 import numpy as np
 import pandas as pd
 
-from vra_lib.coverage import statute
+from vra_lib.law import statute
 
 _SIGNIFICANT_DIGITS = 4
 #: Exact counts are all multiples of 5 by chance less than once in 300,000 files, if there are this many.

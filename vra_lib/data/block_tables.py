@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.data.files import Batch, Source, open_table
-from vra_lib.errors import InputError
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import InputError
 
 #: For each rate of a coverage survey: its trials and its successes.
 SAMPLES = {"ce": ("e_sample", "correct"), "match": ("p_sample", "matched")}

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Literal
 
-from vra_lib.errors import InputError, suggest
-from vra_lib.resources import bundled_yaml
+from vra_lib.support.errors import InputError, suggest
+from vra_lib.support.resources import bundled_yaml
 
 Family = Literal["asian", "aian", "hispanic"]
 

@@ -10,7 +10,8 @@ import pandas as pd
 
 from vra_lib.data.files import Source, Table, open_tables
 from vra_lib.data.files.read_ahead import ahead, started
-from vra_lib.data.geography import JURISDICTIONS, Area, all_states, covers_nation, places
+from vra_lib.data.geography import Area, all_states, covers_nation, places
+from vra_lib.data.geography.kinds import JURISDICTIONS
 from vra_lib.data.groups import EVERYONE, all_groups
 from vra_lib.data.records import ipums, person_table, pums
 from vra_lib.data.records.period import Evidence, Period, settle_period
@@ -19,8 +20,8 @@ from vra_lib.data.tabulation import Tabulation, tabulate
 from vra_lib.data.tabulation.covariates import COVARIATES, OTHER_AIAN_RATES, STATE_RATES
 from vra_lib.data.tabulation.tally import Tally
 from vra_lib.data.wholeness import check_wholeness, has_new_puma_codes
-from vra_lib.errors import InputError, listed
-from vra_lib.notices import Doubt, Standing
+from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Doubt, Standing
 
 FICTIONAL = "These places and people are fictional. They come from a synthetic nation, not from any survey."
 #: How a run that was given no file describes its input.

@@ -8,14 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from vra_lib.arrays import Floats
-from vra_lib.data.geography import JURISDICTIONS, Area, all_states
+from vra_lib.data.geography import Area, all_states
+from vra_lib.data.geography.kinds import JURISDICTIONS
 from vra_lib.data.groups import EVERYONE, tabulated_keys
 from vra_lib.data.records.makeup import Makeup
 from vra_lib.data.tabulation.tally import Tally
-from vra_lib.errors import listed
-from vra_lib.notices import Doubt
-from vra_lib.resources import bundled_yaml
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import listed
+from vra_lib.support.notices import Doubt
+from vra_lib.support.resources import bundled_yaml
 
 #: How far, in logarithms, a state may stray from the trend of its two censuses.
 _TOLERANCE = 0.1

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, gammaln, softmax
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.models.design import standardize
 from vra_lib.models.newton import Evaluation, maximize
+from vra_lib.support.arrays import Floats, Ints
 from vra_lib.variance.effective_size import mean_weights, per_total
 from vra_lib.variance.replication import ratio
 

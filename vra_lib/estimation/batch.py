@@ -6,14 +6,14 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vra_lib.data.geography import GEO_TYPES
+from vra_lib.data.geography.kinds import GEO_TYPES
 from vra_lib.data.groups import all_groups
 from vra_lib.data.tabulation import GroupTable, Tabulation
 from vra_lib.estimation.checkpoints import Checkpoints
 from vra_lib.estimation.records import Estimates
 from vra_lib.estimation.surroundings import Surroundings
-from vra_lib.progress import track
-from vra_lib.workers import in_workers
+from vra_lib.support.progress import track
+from vra_lib.support.workers import in_workers
 
 #: Estimates one group from its tables, and from their surroundings if it is given those.
 Method = Callable[..., Estimates]

@@ -13,8 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from vra_lib.arrays import Floats, Ints
-from vra_lib.data.geography import TRIBAL_AREAS
+from vra_lib.data.geography.kinds import TRIBAL_AREAS
 from vra_lib.data.tabulation import SAMPLE_SIZES, WEIGHT_SQUARES, GroupTable, size_covariates
 from vra_lib.estimation.adults import Adults, fit_adults
 from vra_lib.estimation.ladder import StageRequest
@@ -25,6 +24,7 @@ from vra_lib.estimation.surroundings import Surroundings
 from vra_lib.models import regularized
 from vra_lib.models.regularized import RegularizedFit, StagePrior
 from vra_lib.models.results import STAGES
+from vra_lib.support.arrays import Floats, Ints
 from vra_lib.variance import predictive
 from vra_lib.variance.effective_size import Sample, effective_trials, smoothed_stages
 from vra_lib.variance.replication import ratio
@@ -97,7 +97,7 @@ def fit_areas(table: GroupTable, around: Surroundings, rules: ModelRules) -> Ite
         yield CalibratedFit(part, region, rows, sample, adults, sizes, stages, known[:, rows], counts, chosen, taken)
 
 
-def fit_table(table: GroupTable, requests: Sequence[StageRequest], settings: CalibratedRules) -> Stages:
+def fit_stages_alone(table: GroupTable, requests: Sequence[StageRequest], settings: CalibratedRules) -> Stages:
     """Fit just the three stages to a table by itself, with the covariates asked for and the fallback priors."""
     priors = [StagePrior.fallback(stage, settings.priors.model_dump()) for stage in range(3)]
     covariates = [request.covariates for request in requests]

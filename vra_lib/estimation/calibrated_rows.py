@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.estimation import calibrated
 from vra_lib.estimation.calibrated import CalibratedFit
@@ -18,6 +17,7 @@ from vra_lib.estimation.records import LEAST_LISTED, Estimates, area_rows, rando
 from vra_lib.estimation.rules import ModelRules
 from vra_lib.estimation.surroundings import Surroundings
 from vra_lib.models.results import STAGES, Status
+from vra_lib.support.arrays import Floats, Ints
 from vra_lib.variance import predictive
 from vra_lib.variance.effective_size import own_trials
 from vra_lib.variance.replication import ratio, standard_error

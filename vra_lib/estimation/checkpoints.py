@@ -17,8 +17,8 @@ from vra_lib import DISTRIBUTION
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.estimation.records import Estimates
 from vra_lib.estimation.surroundings import Surroundings
-from vra_lib.output import writing
-from vra_lib.resources import bundled
+from vra_lib.support.output import writing
+from vra_lib.support.resources import bundled
 
 PACKAGES = (DISTRIBUTION, "numpy", "scipy", "pandas", "numba", "pyarrow", "pymc", "nutpie", "arviz", "arviz-stats")
 _FRAMES = [frame.name for frame in fields(Estimates)]

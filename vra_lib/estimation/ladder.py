@@ -6,20 +6,19 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.special import ndtri
 
-from vra_lib.arrays import Floats
 from vra_lib.estimation.rules import Fallback
 from vra_lib.models import jeffreys
 from vra_lib.models.design import is_collinear, is_separated, standardize
 from vra_lib.models.results import StageFit, Status
+from vra_lib.support.arrays import Floats
+from vra_lib.support.notices import Detour
 
 StageFitter = Callable[[Floats, Floats, Mapping[str, Floats]], StageFit | Status]
-#: How the steps begin that change only the way in which a model's numbers are computed.
-_SAME_MODEL = ("used NUTS", "used Kish's size", "kept the direct variance")
 
 
 def is_as_asked(converged: bool, steps: Iterable[str]) -> bool:
     """Say whether a fit that took these fallback ``steps`` has the class, areas and covariates that were asked for."""
-    return converged and all(step.startswith(_SAME_MODEL) for step in steps if step)
+    return converged and all(isinstance(step, Detour) for step in steps)
 
 
 @dataclass(frozen=True)

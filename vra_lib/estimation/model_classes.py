@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from vra_lib.arrays import Floats
-from vra_lib.errors import InputError, suggest
 from vra_lib.estimation.ladder import Rung, StageRequest, descend, is_as_asked
 from vra_lib.estimation.rules import BayesRules, Fallback
 from vra_lib.models import dm, mln_d, mln_f
 from vra_lib.models.design import standardize
 from vra_lib.models.results import STAGES, ModelFit, Status, Term
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import InputError, suggest
 
 #: Each class, with the class that is fitted a stage at a time to choose its covariates and to start it.
 MODEL_CLASSES = {"mln-d": "mln-d", "mln-f": "mln-d", "mln-f-bayes": "mln-d", "dm": "dm"} | dict.fromkeys(

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.data.geography import REGIONS
 from vra_lib.data.tabulation import GroupTable, size_covariates
 from vra_lib.data.tabulation.covariates import STATE_RATES
@@ -17,6 +16,7 @@ from vra_lib.estimation.records import Estimates, area_rows, random_stream
 from vra_lib.estimation.rules import ModelRules, Rule, group_facts
 from vra_lib.models.counts import ScaledCounts, scale_counts
 from vra_lib.models.results import STAGES
+from vra_lib.support.arrays import Floats
 
 
 def estimate_group(tables: Sequence[GroupTable], rules: ModelRules, seed: int) -> Estimates:

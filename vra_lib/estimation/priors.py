@@ -17,14 +17,14 @@ import pandas as pd
 from scipy import sparse
 from scipy.special import log_expit, softmax
 
-from vra_lib.arrays import Bools, Floats, Ints
-from vra_lib.data.geography import GEOGRAPHIES
+from vra_lib.data.geography.kinds import GEOGRAPHIES
 from vra_lib.data.groups import all_groups
 from vra_lib.data.tabulation import SAMPLE_SIZES
 from vra_lib.estimation.rules import PriorRules
 from vra_lib.models.regularized import Normal, StagePrior
+from vra_lib.support.arrays import Bools, Floats, Ints
+from vra_lib.support.workers import one_thread
 from vra_lib.variance.effective_size import USUAL_CLUSTERING, clustered
-from vra_lib.workers import one_thread
 
 #: Everything is summed over grids: of an area's logit, a group's intercept, and the log of its effects' sd.
 _LOGITS, _INTERCEPTS, _LOG_SDS = np.linspace(-16, 16, 321), np.linspace(-12, 12, 121), np.linspace(-2.4, 1.2, 19)

@@ -5,8 +5,8 @@ from itertools import accumulate
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.models.results import STAGES, ModelFit, Posterior
+from vra_lib.support.arrays import Floats
 from vra_lib.variance import bayesian
 from vra_lib.variance.replication import ratio, standard_error
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field, fields
 import numpy as np
 import pandas as pd
 
-from vra_lib.data.geography import GEOGRAPHIES, REGIONS
+from vra_lib.data.geography import REGIONS
+from vra_lib.data.geography.kinds import GEOGRAPHIES
 from vra_lib.data.groups import all_groups
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.estimation.quantities import QUANTITIES, direct_estimates

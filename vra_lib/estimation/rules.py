@@ -5,16 +5,17 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from vra_lib.data.files import column_key
 from vra_lib.data.geography import Region
 from vra_lib.data.groups import Family, all_groups, find_group
 from vra_lib.data.tabulation import GroupTable, size_covariates
 from vra_lib.data.tabulation.covariates import COVARIATES
-from vra_lib.errors import suggest
 from vra_lib.models.results import STAGES
-from vra_lib.resources import bundled_yaml
+from vra_lib.support.errors import suggest
+from vra_lib.support.resources import bundled_yaml
+from vra_lib.support.settings import Settings
 from vra_lib.variance.effective_size import EffectiveSize
 
 FACTS = ("areas", "vot", "n_cit", "n_lep", "cit_rate", "lep_rate", "ill_rate")
@@ -66,12 +67,6 @@ GroupKey = Annotated[str, AfterValidator(lambda name: find_group(name).key)]
 Condition = Annotated[str, AfterValidator(_checked_condition)]
 Choice = Literal["pooled"] | tuple[str, ...]
 _OptionalChoice = Annotated[Choice | None, BeforeValidator(_checked_choice)]
-
-
-class Settings(BaseModel):
-    """Part of a parameter file. A misspelt key is an error."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Rule(Settings):

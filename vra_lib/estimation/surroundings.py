@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
-from vra_lib.data.geography import TRIBAL_AREAS
+from vra_lib.data.geography.kinds import TRIBAL_AREAS
 from vra_lib.data.groups import ALL_AIAN, EVERYONE, all_groups
 from vra_lib.data.tabulation import GroupTable, Tabulation, covariates
 from vra_lib.models.regularized import StagePrior
+from vra_lib.support.arrays import Floats
 from vra_lib.variance.effective_size import usual_weights
 from vra_lib.variance.replication import standard_error
 

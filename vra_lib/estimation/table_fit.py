@@ -17,9 +17,9 @@ from vra_lib.estimation.quantities import modelled_estimates
 from vra_lib.models import joint_likelihood
 from vra_lib.models.counts import ScaledCounts, scale_counts
 from vra_lib.models.results import STAGES, Term
-from vra_lib.notices import sort_out
+from vra_lib.support.notices import sort_out
+from vra_lib.support.workers import compiling_ahead, one_thread
 from vra_lib.variance.replication import standard_error
-from vra_lib.workers import compiling_ahead, one_thread
 
 
 @dataclass(frozen=True)

@@ -15,18 +15,18 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.data.geography import all_states
 from vra_lib.data.geography.counties import is_whole_state
 from vra_lib.data.groups import all_groups
 from vra_lib.data.wholeness import known_population
-from vra_lib.errors import listed
 from vra_lib.localities.conversion import tuning_of
 from vra_lib.localities.measures import TOTALS, Measure, group_measures, table_of
 from vra_lib.localities.readings import table_weight, whole_counts
 from vra_lib.localities.respondents import Respondents
-from vra_lib.localities.tables import Published
-from vra_lib.notices import Doubt
+from vra_lib.localities.tables import PublishedTables
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import listed
+from vra_lib.support.notices import Doubt
 
 #: The least and the most that each total is of a state's people, and the least that it is of any one place's.
 _OF_STATE = {"people": (1, 1), "from_five": (0.9, 0.96), "adults": (0.69, 0.84), "citizens": (0.6, 0.84)}
@@ -67,7 +67,7 @@ class _Sum:
 
 
 def check_sizes(
-    published: Published, respondents: Respondents, groups: Sequence[str], partial: Collection[str]
+    published: PublishedTables, respondents: Respondents, groups: Sequence[str], partial: Collection[str]
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the gaps and warnings from the tables' sizes. The records hold only part of the ``partial`` states."""
     gaps = pd.DataFrame(0.0, published.places.index, published.tables)
@@ -96,7 +96,7 @@ def check_sizes(
 
 
 def check_estimates(
-    published: Published, lmg: str, alone: dict[str, tuple[pd.Series, pd.Series]]
+    published: PublishedTables, lmg: str, alone: dict[str, tuple[pd.Series, pd.Series]]
 ) -> tuple[pd.DataFrame, list[str]]:
     """Return the gaps and warnings from what each table ``alone`` gives: each place's log count, and its error."""
     gaps = pd.DataFrame(0.0, published.places.index, published.tables)
@@ -118,7 +118,7 @@ def check_estimates(
     return gaps, warnings
 
 
-def _disagreement(published: Published, first: str, second: str, gap: pd.Series, subject: str) -> str:
+def _disagreement(published: PublishedTables, first: str, second: str, gap: pd.Series, subject: str) -> str:
     places = published.places.loc[gap[gap > 0].sort_values(ascending=False, kind="stable").index]
     names = " and ".join(published.describe(table, places["state"].unique()) for table in (first, second))
     return Doubt(
@@ -127,7 +127,7 @@ def _disagreement(published: Published, first: str, second: str, gap: pd.Series,
     )
 
 
-def _state_sums(published: Published, measures: dict[str, Measure]) -> Iterator[_Sum]:
+def _state_sums(published: PublishedTables, measures: dict[str, Measure]) -> Iterator[_Sum]:
     places = published.places
     for name, measure in measures.items():
         for table in set(measure.tables) & set(published.tables):
@@ -137,7 +137,7 @@ def _state_sums(published: Published, measures: dict[str, Measure]) -> Iterator[
                 yield _Sum(state, table, name, rows.index, counts[rows.index].sum(), whole)
 
 
-def _against_population(published: Published) -> Iterator[tuple[_Sum, float, str]]:
+def _against_population(published: PublishedTables) -> Iterator[tuple[_Sum, float, str]]:
     """Yield each total that its state's censuses rule out, with what was expected. Part of a state may be smaller."""
     for total in sorted(_state_sums(published, TOTALS), key=lambda total: (total.table, total.state)):
         people = known_population(total.state, published.periods.get(total.table, ()))
@@ -151,7 +151,7 @@ def _against_population(published: Published) -> Iterator[tuple[_Sum, float, str
 
 
 def _against_records(
-    published: Published, respondents: Respondents, groups: Sequence[str], partial: Collection[str]
+    published: PublishedTables, respondents: Respondents, groups: Sequence[str], partial: Collection[str]
 ) -> Iterator[tuple[_Sum, float, str]]:
     """Yield each count of a group that is far from the records' own estimate for the state."""
     states = respondents.pumas.str[:2]
@@ -188,7 +188,7 @@ def _rescaling(respondents: Respondents) -> dict[str, float]:
     return factors
 
 
-def _between_totals(published: Published, first: str, second: str) -> pd.Series:
+def _between_totals(published: PublishedTables, first: str, second: str) -> pd.Series:
     """Return the gap in each place where one table shows more people than the other's total allows."""
     if first in published.periods and second in published.periods:
         years_apart = abs(sum(published.periods[first]) - sum(published.periods[second])) / 2
@@ -210,7 +210,7 @@ def _between_totals(published: Published, first: str, second: str) -> pd.Series:
     return gap.where(in_doubt, 0).reindex(published.places.index, fill_value=0)
 
 
-def _in_many_places(disagree: pd.Series, published: Published) -> pd.Series:
+def _in_many_places(disagree: pd.Series, published: PublishedTables) -> pd.Series:
     """Mark all the places of each state in which many ``disagree``. There, those that agree may do so by luck."""
     by_state = disagree.groupby(published.places.loc[disagree.index, "state"])
     return (by_state.transform("mean") >= _MANY_SHARE) & (by_state.transform("sum") >= _MANY_PLACES)

@@ -10,9 +10,9 @@ from vra_lib.data.geography import Area, all_states
 from vra_lib.data.groups import EVERYONE, all_groups
 from vra_lib.data.records.persons import COUNTS
 from vra_lib.data.tabulation import Tabulation
-from vra_lib.errors import listed
 from vra_lib.localities.populations import CountyPopulations
-from vra_lib.notices import Doubt
+from vra_lib.support.errors import listed
+from vra_lib.support.notices import Doubt
 
 #: How far a group's density in one part of a PUMA strays from what its share assumes: a standard deviation of
 #: logarithms, by what the share rests on. ``python -m tests.benchmarks.counties`` measures these.

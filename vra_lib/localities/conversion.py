@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from vra_lib.arrays import Bools, Floats
-from vra_lib.resources import bundled_yaml
+from vra_lib.support.arrays import Bools, Floats
+from vra_lib.support.resources import bundled_yaml
 
 #: The variance that stands for a measure that a place lacks.
 _UNKNOWN = 1e8

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from vra_lib.arrays import Floats
 from vra_lib.estimation.quantities import QUANTITIES
 from vra_lib.localities.allocation import AREA, Allocation
+from vra_lib.support.arrays import Floats
 from vra_lib.variance.replication import ratio
 
 #: How far each stage's rate differs between the parts of one PUMA, as a standard deviation of logarithms. It is

@@ -7,11 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from vra_lib.arrays import Bools, Floats
 from vra_lib.data.geography import all_states
 from vra_lib.data.groups import EVERYONE
 from vra_lib.data.tabulation import Tabulation
-from vra_lib.errors import InputError, listed
 from vra_lib.localities import agreement, conversion
 from vra_lib.localities.allocation import AREA, SPREAD, Allocation, allocate
 from vra_lib.localities.conversion import Sampled
@@ -27,8 +25,10 @@ from vra_lib.localities.table_notices import (
     unused_files,
     year_notices,
 )
-from vra_lib.localities.tables import Published
-from vra_lib.notices import sort_out
+from vra_lib.localities.tables import PublishedTables
+from vra_lib.support.arrays import Bools, Floats
+from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import sort_out
 
 #: How far a place's adult citizens, as a share of another total, stray from its state's: an sd of logarithms.
 _TOTAL_SPREAD = 0.08
@@ -39,7 +39,7 @@ _VAGUEST = 10.0
 
 
 def allocate_with_tables(
-    published: Published,
+    published: PublishedTables,
     respondents: Respondents,
     links: pd.DataFrame | None,
     populations: Sequence[CountyPopulations],
@@ -105,7 +105,7 @@ def _in_state(places: pd.DataFrame, respondents: Respondents, counts: Floats) ->
     return pd.DataFrame(counts).groupby(respondents.pumas.str[:2]).sum().loc[places["state"]].to_numpy()
 
 
-def _totals(published: Published, respondents: Respondents, gaps: pd.DataFrame) -> pd.DataFrame:
+def _totals(published: PublishedTables, respondents: Respondents, gaps: pd.DataFrame) -> pd.DataFrame:
     """Return each place's adult citizens, ``cvap``, from its best total; and its ``people``, roughly."""
     in_state = _in_state(published.places, respondents, respondents.counts["hispanic"])
     citizens, found = in_state @ TOTALS["citizens"].cells, []
@@ -127,7 +127,7 @@ def _gaps_of(reading: Reading, gaps: pd.DataFrame) -> Floats:
     return (gaps.to_numpy() * (reading.table[:, None] == gaps.columns.to_numpy())).sum(axis=1)
 
 
-def _guides(published: Published, gaps: pd.DataFrame) -> list[CountyPopulations]:
+def _guides(published: PublishedTables, gaps: pd.DataFrame) -> list[CountyPopulations]:
     guides = []
     for table in [table for table in GUIDES if table in gaps]:
         counties = (published.places["geo_type"] == "county") & (gaps[table] == 0)
@@ -158,7 +158,7 @@ def _with_towns(links: pd.DataFrame, places: pd.DataFrame) -> pd.DataFrame:
 
 def _convert(
     lmg: str,
-    published: Published,
+    published: PublishedTables,
     places: pd.DataFrame,
     respondents: Respondents,
     shares: pd.DataFrame,

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from vra_lib.arrays import Bools
+from vra_lib.support.arrays import Bools
 
 #: Respondents fall in cells by age (0-4, 5-17, 18-64, 65 up), citizenship (native, naturalised, neither), English
 #: (very well or only, well, worse), whether they are in the group, and whether they speak its language at home.

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from vra_lib.arrays import Floats
 from vra_lib.data.files import Batch, Source, Table, column_key, open_table
 from vra_lib.data.geography.row_areas import COUNTY, UNKNOWN, AreaColumns, check_row_areas, passed_over, row_areas
 from vra_lib.data.groups import EVERYONE, all_groups, find_group
-from vra_lib.errors import InputError, listed
-from vra_lib.notices import Doubt
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Doubt
 
 #: The columns of a long table's labels and counts: the CVAP special tabulation's, B03002 made long, and tidycensus's.
 _LONG = [("lntitle", "cvap_est"), ("bracket_label", "units"), ("variable", "estimate"), ("variable", "value")]

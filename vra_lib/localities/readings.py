@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.localities.measures import Measure, Part
-from vra_lib.localities.tables import Published
+from vra_lib.localities.tables import PublishedTables
+from vra_lib.support.arrays import Floats
+from vra_lib.variance.replication import MARGIN
 
-#: A 90% margin of error, in standard errors.
-_MARGIN = 1.645
 #: About how many people a respondent of the full survey stands for in one year. Five years share that out.
 YEARLY_WEIGHT = 65.0
 #: How far the lines that a table lacks stray from their share in the state's microdata: an sd of logarithms.
@@ -41,12 +40,12 @@ class Reading:
         return sampling + (_MISSING_SPREAD * (1 - self.given) * self.count) ** 2
 
 
-def table_weight(published: Published) -> float:
+def table_weight(published: PublishedTables) -> float:
     """Return a respondent's weight in the tables, which are taken to be of five years unless they say otherwise."""
     return YEARLY_WEIGHT / min((last - first + 1 for first, last in published.periods.values()), default=5)
 
 
-def read_measures(published: Published, measures: Mapping[str, Measure], in_state: Floats) -> dict[str, Reading]:
+def read_measures(published: PublishedTables, measures: Mapping[str, Measure], in_state: Floats) -> dict[str, Reading]:
     """Read each measure. ``in_state`` (places, cells) is the microdata of each place's state.
 
     A table that has only some of a measure's lines gives its most complete measure, and only if it gives none whole.
@@ -59,12 +58,12 @@ def read_measures(published: Published, measures: Mapping[str, Measure], in_stat
     return readings
 
 
-def whole_counts(published: Published, measure: Measure, table: str) -> pd.Series:
+def whole_counts(published: PublishedTables, measure: Measure, table: str) -> pd.Series:
     """Return a measure as one table gives it, with NaN in the places where it lacks any of the lines."""
     return pd.Series(np.sum([_part(published, part)[0] for part in measure.tables[table]], axis=0))
 
 
-def _read(published: Published, measure: Measure, in_state: Floats) -> Reading:
+def _read(published: PublishedTables, measure: Measure, in_state: Floats) -> Reading:
     size = len(published.places)
     best = Reading(np.full(size, np.nan), np.full(size, np.nan), np.zeros(size), np.full(size, "", object))
     for table, parts in measure.tables.items():
@@ -81,13 +80,13 @@ def _read(published: Published, measure: Measure, in_state: Floats) -> Reading:
     return best
 
 
-def _part(published: Published, part: Part) -> Floats:
+def _part(published: PublishedTables, part: Part) -> Floats:
     """Return the count and its variance (2, places), by the first recipe whose lines a place has."""
     found = np.full((2, len(published.places)), np.nan)
     for recipe in part.recipes:
         if set(recipe) <= set(published.estimates):
             signs = pd.Series(recipe)
             count = (published.estimates[signs.index].to_numpy() @ signs.to_numpy()).clip(0)
-            variance = ((published.margins[signs.index].to_numpy() / _MARGIN) ** 2).sum(axis=1)
+            variance = ((published.margins[signs.index].to_numpy() / MARGIN) ** 2).sum(axis=1)
             found = np.where(np.isnan(found[0]), [count, variance], found)
     return found

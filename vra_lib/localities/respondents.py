@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.data.files import Batch, Source, Table, open_tables
 from vra_lib.data.records import ipums, pums
 from vra_lib.data.records.persons import Persons
 from vra_lib.localities.measures import AGE_LIMITS, LANGUAGES, SHAPE
+from vra_lib.support.arrays import Floats, Ints
 
 #: Each group's language: in LANP from 2016, in LANP before that, and in IPUMS's LANGUAGE.
 _CODES = {

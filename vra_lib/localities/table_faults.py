@@ -9,9 +9,9 @@ from collections.abc import Callable
 import pandas as pd
 
 from vra_lib.data.geography.counties import replacements
-from vra_lib.errors import InputError, listed
 from vra_lib.localities.measures import enclosing_lines, title
-from vra_lib.notices import Doubt
+from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Doubt
 
 #: A margin reaches about twice its estimate if one household makes up the count, and an estimate of 0 has a margin of
 #: a few hundred at most. So a figure this large, with a margin this many times its estimate, is not the Bureau's.

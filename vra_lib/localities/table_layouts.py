@@ -8,12 +8,12 @@ from functools import cache, partial
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.data.files import Batch, Table
 from vra_lib.data.files.batch import parse_number
-from vra_lib.errors import InputError, listed
 from vra_lib.localities.measures import line_name, table_of, useful_lines
-from vra_lib.notices import Doubt
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Doubt
 
 ACS_TABLES = ("C16001", "B16001", "B16004", "B16008", "B16005I", "B05003", "B05003I", "B03002")
 #: ``B16001_005E`` from the API, data.census.gov and tidycensus; ``B16001_E005`` in the summary file; and from Census

@@ -6,23 +6,23 @@ import pandas as pd
 
 from vra_lib.data.geography import all_states
 from vra_lib.data.groups import all_groups
-from vra_lib.errors import listed
 from vra_lib.localities.allocation import AREA, Allocation
 from vra_lib.localities.measures import GUIDES, title
 from vra_lib.localities.respondents import Respondents
-from vra_lib.localities.tables import Published
-from vra_lib.notices import Doubt
+from vra_lib.localities.tables import PublishedTables
+from vra_lib.support.errors import listed
+from vra_lib.support.notices import Doubt
 
 BY_STATE = "no PUMA is linked to it, so its ratios are the state's"
 
 
-def table_years(published: Published) -> tuple[int, ...]:
+def table_years(published: PublishedTables) -> tuple[int, ...]:
     """Return the first and last year of the tables that name theirs."""
     years = [year for period in published.periods.values() for year in period]
     return (min(years), max(years)) if years else ()
 
 
-def unused_files(published: Published, allocation: Allocation, *, guiding: bool) -> list[str]:
+def unused_files(published: PublishedTables, allocation: Allocation, *, guiding: bool) -> list[str]:
     """Name each file that has no place in the records' states, or that adds nothing to this run.
 
     With a crosswalk, some tables are also ``guiding`` the division of PUMAs.
@@ -94,7 +94,7 @@ def route_notices(
     return notices
 
 
-def year_notices(published: Published, years: Sequence[int]) -> list[str]:
+def year_notices(published: PublishedTables, years: Sequence[int]) -> list[str]:
     """Say whose years are unknown, and where the tables' differ from each other or from the records' ``years``."""
 
     def span(period: Sequence[int]) -> str:

@@ -10,18 +10,18 @@ from vra_lib.data.files import Source, Table, open_tables
 from vra_lib.data.files.table import MAX_ROWS, check_rows
 from vra_lib.data.geography import Area
 from vra_lib.data.geography.row_areas import COUNTY, TOWN, AreaColumns, check_row_areas, passed_over, row_areas
-from vra_lib.errors import InputError, listed
 from vra_lib.localities import table_faults
 from vra_lib.localities.measures import table_of, title
 from vra_lib.localities.table_layouts import ACS_TABLES, Layout, is_published, known_columns, period_of, with_edition
-from vra_lib.notices import Doubt, Standing
+from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Doubt, Standing
 
 #: The most figures of counties and towns in one table. All the lines in use, for every such place, are about a million.
 MAX_FIGURES = 5_000_000
 
 
 @dataclass(frozen=True)
-class Published:
+class PublishedTables:
     """Figures by place, with the ``periods`` (first year, last year) of those tables whose files name them.
 
     Attributes
@@ -41,7 +41,7 @@ class Published:
     notices: list[str]
     origins: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=["file", "table", "state"]))
 
-    def where(self, keep: pd.Series) -> "Published":
+    def where(self, keep: pd.Series) -> "PublishedTables":
         """Return some of the places."""
         frames = (frame[keep].reset_index(drop=True) for frame in (self.places, self.estimates, self.margins))
         places, estimates, margins = frames
@@ -58,7 +58,7 @@ class Published:
         return f"{title(table)} ({listed(origins['file'].unique(), 2)})"
 
 
-def read_published_tables(sources: Sequence[Source], known: Set[str] = frozenset()) -> Published:
+def read_published_tables(sources: Sequence[Source], known: Set[str] = frozenset()) -> PublishedTables:
     """Read the counties and MCDs of every table in ``sources``, and join them.
 
     The ``known`` county codes, which are those of the user's crosswalks, count as real.
@@ -82,7 +82,7 @@ def read_published_tables(sources: Sequence[Source], known: Set[str] = frozenset
     if repeats := [name for name in rows["file"].unique() if name not in set(figures["file"])]:
         notices.append(f"These files only repeat figures that another gives, and were not needed: {listed(repeats)}.")
     figures, warnings = table_faults.within_totals(figures)
-    return Published(*_by_place(figures), periods, notices + warnings, origins)
+    return PublishedTables(*_by_place(figures), periods, notices + warnings, origins)
 
 
 def _read_source(source: Source, known: Set[str]) -> tuple[list[pd.DataFrame], list[str]]:

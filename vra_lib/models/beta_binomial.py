@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from vra_lib.arrays import Floats
-from vra_lib.compiling import inlined, kernel
 from vra_lib.models.vector_math import logistic
+from vra_lib.support.arrays import Floats
+from vra_lib.support.compiling import inlined, kernel
 
 
 @kernel("the DM model")

@@ -1,7 +1,7 @@
 """Carry a block of areas' derivatives to the parameters, inside a kernel."""
 
-from vra_lib.arrays import Floats, Ints
-from vra_lib.compiling import summing
+from vra_lib.support.arrays import Floats, Ints
+from vra_lib.support.compiling import summing
 
 
 @summing

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from vra_lib.arrays import Floats
 from vra_lib.models.results import STAGES, Status, Term
+from vra_lib.support.arrays import Floats
 
 
 @dataclass(frozen=True)

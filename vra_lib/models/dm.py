@@ -10,13 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit, log_expit, logit
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.models import maxima
 from vra_lib.models.beta_binomial import beta_binomial
 from vra_lib.models.design import Design, coefficient_terms, find_obstacle, stage_slices, standardize
 from vra_lib.models.mln_d import find_maxima
 from vra_lib.models.newton import Evaluation, Optimum
 from vra_lib.models.results import STAGES, ModelFit, StageFit, Status, Term
+from vra_lib.support.arrays import Floats, Ints
 
 _LEAST_TAU = 1e-3
 #: Values of log tau from which searches start.

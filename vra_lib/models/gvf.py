@@ -12,7 +12,7 @@ import pandas as pd
 import scipy
 from scipy.special import betaln, digamma, expit
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
 
 #: A variance from 80 replicates has at most this many degrees of freedom.
 MAX_DF = 80

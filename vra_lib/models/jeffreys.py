@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.special import xlog1py, xlogy
 
-from vra_lib.arrays import Floats
 from vra_lib.models.results import StageFit, Status
+from vra_lib.support.arrays import Floats
 
 
 def jeffreys_rate(trials: Floats, successes: Floats) -> Floats:

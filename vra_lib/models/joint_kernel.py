@@ -11,10 +11,10 @@ import math
 
 import numpy as np
 
-from vra_lib.arrays import Floats, Ints
-from vra_lib.compiling import inlined, kernel, pasted
 from vra_lib.models.chain_rule import add_derivatives
 from vra_lib.models.vector_math import exp, logistic, logistic_given, shorter_odds
+from vra_lib.support.arrays import Floats, Ints
+from vra_lib.support.compiling import inlined, kernel, pasted
 
 #: What a pass computes, besides the likelihood.
 LIKELIHOOD_ONLY, DERIVATIVES, MOMENTS = range(3)

@@ -9,11 +9,11 @@ from functools import cache
 
 import numpy as np
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.models import joint_kernel
 from vra_lib.models.joint_kernel import DERIVATIVES, LIKELIHOOD_ONLY, MOMENT_COUNT, MOMENTS
 from vra_lib.models.newton import Evaluation
 from vra_lib.models.quadrature import hermite_rule
+from vra_lib.support.arrays import Floats, Ints
 
 LOWER = np.tril_indices(3)
 _FEWEST_NODES, _MOST_NODES = 3, 64

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from vra_lib.arrays import Bools, Floats, Ints
 from vra_lib.models.newton import Evaluation, Optimum, maximize
+from vra_lib.support.arrays import Bools, Floats, Ints
 
 Objective = Callable[[Ints, Floats], Evaluation]
 

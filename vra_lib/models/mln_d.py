@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 from scipy.special import expit, logit
 
-from vra_lib.arrays import Bools, Floats, Ints
 from vra_lib.models import maxima
 from vra_lib.models.design import find_obstacle, standardize
 from vra_lib.models.newton import Evaluation, Optimum, head_start
 from vra_lib.models.quadrature import stage_likelihood
 from vra_lib.models.results import StageFit, Status
+from vra_lib.support.arrays import Bools, Floats, Ints
 
 #: At this sd, four areas in five would have a rate below 1 in 10 or above 9 in 10: the fit has degenerated.
 MAX_SD = 10.0

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import chdtrc
 
-from vra_lib.arrays import Floats
 from vra_lib.models import maxima
 from vra_lib.models.design import Design, coefficient_terms
 from vra_lib.models.joint_likelihood import LOWER, JointLikelihood, spreads, to_factor
 from vra_lib.models.mln_d import MAX_SD, find_maxima
 from vra_lib.models.newton import Optimum
 from vra_lib.models.results import PAIRS, STAGES, ModelFit, StageFit, Status, Term
+from vra_lib.support.arrays import Floats
 
 #: The stage and term of each of `spreads`.
 SPREAD_TERMS = (*((stage, "sd") for stage in STAGES), *((pair, "corr") for pair in PAIRS))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vra_lib.arrays import Bools, Floats, Ints
+from vra_lib.support.arrays import Bools, Floats, Ints
 
 #: A fit has converged when the next step would move it by less than about 1e-4 of a standard error.
 _TOLERANCE = 1e-8

@@ -16,11 +16,11 @@ from functools import cache
 import numpy as np
 from scipy.special import roots_hermitenorm
 
-from vra_lib.arrays import Floats, Ints
-from vra_lib.compiling import inlined, kernel
 from vra_lib.models.chain_rule import add_derivatives
 from vra_lib.models.newton import Evaluation
 from vra_lib.models.vector_math import exp, logistic, logistic_given, shorter_odds
+from vra_lib.support.arrays import Floats, Ints
+from vra_lib.support.compiling import inlined, kernel
 
 _BLOCK = 32
 #: A large sd has hundreds of nodes, and most lie where the mass is negligible. That is never so nearer than this.

@@ -11,8 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, roots_hermitenorm, softmax
 
-from vra_lib.arrays import Floats, Ints
-from vra_lib.compiling import kernel
 from vra_lib.models.design import Design, standardize
 from vra_lib.models.maxima import Objective, highest
 from vra_lib.models.mln_d import MAX_SD
@@ -20,7 +18,9 @@ from vra_lib.models.newton import Evaluation, Optimum, maximize
 from vra_lib.models.quadrature import stage_likelihood
 from vra_lib.models.results import STAGES
 from vra_lib.models.vector_math import exp, logistic
-from vra_lib.resources import bundled_yaml
+from vra_lib.support.arrays import Floats, Ints
+from vra_lib.support.compiling import kernel
+from vra_lib.support.resources import bundled_yaml
 
 #: The posterior can have a mode at a small sd and another at a large one. The second search starts from one of these.
 _NARROW, _WIDE = np.log([0.02, 2.0])

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
 
 #: The pairs of stages, in the order of their correlations.
 PAIRS = ("cit:lep", "cit:ill", "lep:ill")

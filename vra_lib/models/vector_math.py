@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.polynomial import Chebyshev, Polynomial
 
-from vra_lib.compiling import inlined
+from vra_lib.support.compiling import inlined
 
 _LOG_2 = math.log(2)
 _LOG_2_HIGH = float(np.float32(_LOG_2))

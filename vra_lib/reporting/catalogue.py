@@ -12,14 +12,14 @@ from vra_lib.data.block_tables import MAX_OFFICE_BLOCKS, read_cases, read_covera
 from vra_lib.data.files.yaml_text import read_yaml
 from vra_lib.data.groups import all_groups
 from vra_lib.data.survey import DEMO_INPUT
-from vra_lib.errors import InputError, suggest
-from vra_lib.resources import bundled
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 from vra_lib.studies.periods import in_order
 from vra_lib.studies.samples import modelled
 from vra_lib.studies.variance_functions import read_counties
+from vra_lib.support.errors import InputError, suggest
+from vra_lib.support.resources import bundled
 
-GROUP_REPORT, FROM_TABLES = "group-report", "counties-from-tables"
+GROUP_REPORT, TABLES_REPORT = "group-report", "counties-from-tables"
 #: Every notebook, in reading order.
 NOTEBOOKS = (
     "determinations",
@@ -34,11 +34,11 @@ NOTEBOOKS = (
     "temporal",
     "synthetic-error",
     "sampling-for-the-count",
-    FROM_TABLES,
+    TABLES_REPORT,
     GROUP_REPORT,
 )
 #: These are about the whole run, unless they are given a group.
-_WHOLE_RUN = ("determinations", "data-preparation", "variances", "validation", "sampling-for-the-count", FROM_TABLES)
+_WHOLE_RUN = ("determinations", "data-preparation", "variances", "validation", "sampling-for-the-count", TABLES_REPORT)
 #: These do not describe a run, or take long, so a run executes them only when asked by name.
 _ON_REQUEST = ("validation", "temporal", "synthetic-error", "sampling-for-the-count")
 _HANDFUL = 5
@@ -80,7 +80,7 @@ def planned_reports(run: Run, selection: str) -> list[Report]:
     groups = run.info["groups"] if selection == "all" else _leading_groups(run)[:_HANDFUL]
     # The demonstration is a tour of the method, so it also scores the method against the truth.
     left_out = {GROUP_REPORT, *_ON_REQUEST} - ({"validation"} if run.info["inputs"][0] == DEMO_INPUT else set())
-    left_out |= set() if "converted" in run.info["extras"] else {FROM_TABLES}
+    left_out |= set() if "converted" in run.info["extras"] else {TABLES_REPORT}
     studies = [requested_report(run, name) for name in NOTEBOOKS if name not in left_out]
     return [*studies, *(requested_report(run, GROUP_REPORT, lmg) for lmg in groups)]
 
@@ -104,7 +104,7 @@ def requested_report(
     ``settings`` are laid over the values that the group's file in ``params/lmg`` has for this notebook.
     """
     notebook = _notebook(name)
-    if notebook == FROM_TABLES and "converted" not in run.info["extras"]:
+    if notebook == TABLES_REPORT and "converted" not in run.info["extras"]:
         raise InputError(f"The study {notebook} needs a run that had published tables (vra run --tables).")
     lmg = run.group(lmg).key if lmg else _default_group(run, notebook)
     report = Report(notebook, lmg, {**_group_settings(lmg).get(notebook, {}), **(settings or {})})

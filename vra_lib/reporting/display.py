@@ -22,7 +22,7 @@ from vra_lib.data.records.period import PART_OF_FIVE_YEARS
 from vra_lib.data.survey import FICTIONAL
 from vra_lib.reporting.injected import refuse_run_parameters
 from vra_lib.reporting.markup import highlighted, markdown
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 
 #: For each column: its heading, or its heading and a format such as ``,.0f``.
 Columns = Mapping[str, str | tuple[str, str]]
@@ -151,8 +151,7 @@ def data_source(run: Run) -> str:
         return f"the {records} for {where}, whose years the files do not show"
     if not run.info["public"]:
         return f"the {years} person records supplied for {where}"
-    said = [*run.info["notices"], *run.info["warnings"]]
-    five = len(set(run.info["years"])) > 1 or any(note.startswith(PART_OF_FIVE_YEARS) for note in said)
+    five = len(set(run.info["years"])) > 1 or PART_OF_FIVE_YEARS in run.info["notice_codes"]
     return f"the {years} {5 if five else 1}-year ACS public microdata (PUMS) of {where}"
 
 

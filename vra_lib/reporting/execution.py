@@ -25,7 +25,7 @@ from vra_lib.reporting.display import TooThin
 _ATTEMPTS = 3
 #: A socket file's path holds 103 bytes on macOS, and Jupyter adds a few to ours.
 _LONGEST_SOCKET_PATH = 95
-_START = "--IPKernelApp.exec_lines=__import__('vra_lib.workers').workers.collect_seldom()"
+_START = "--IPKernelApp.exec_lines=__import__('vra_lib.support.workers').support.workers.collect_seldom()"
 _KERNEL_COMMAND = [sys.executable, "-m", "ipykernel_launcher", _START, "-f", "{connection_file}"]
 #: What outlives a notebook is mostly modules. Once frozen, they are not swept again.
 _CLEAR = "get_ipython().reset(new_session=True); __import__('gc').collect(); __import__('gc').freeze()"

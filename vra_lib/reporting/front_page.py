@@ -3,7 +3,8 @@
 import pandas as pd
 from markupsafe import Markup
 
-from vra_lib.data.geography import GEO_LABELS, all_states
+from vra_lib.data.geography import all_states
+from vra_lib.data.geography.kinds import GEO_LABELS
 from vra_lib.data.groups import all_groups
 from vra_lib.localities.counties import FROM_TABLES
 from vra_lib.reporting import tables
@@ -11,7 +12,7 @@ from vra_lib.reporting.catalogue import GROUP_REPORT, NOTEBOOKS, Report
 from vra_lib.reporting.display import COUNT, Columns, table_html
 from vra_lib.reporting.pages import render
 from vra_lib.reporting.places import sheet_areas
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 from vra_lib.studies.decisions import too_close
 from vra_lib.studies.dossier.checks import VERDICTS
 

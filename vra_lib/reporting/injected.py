@@ -10,8 +10,8 @@ from itertools import pairwise
 
 from IPython.core.getipython import get_ipython
 
-from vra_lib.errors import InputError, listed
-from vra_lib.parameters import Parameters
+from vra_lib.runs.parameters import Parameters
+from vra_lib.support.errors import InputError, listed
 
 #: A name that a cell sets, and the first character of its value.
 _ASSIGNMENT = re.compile(r"^(\w+) = (.)", re.MULTILINE)

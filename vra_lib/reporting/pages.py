@@ -11,7 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from vra_lib import DISTRIBUTION
 from vra_lib.reporting.display import plural, preface, standing
 from vra_lib.reporting.markup import highlighted, markdown
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 
 if TYPE_CHECKING:  # it takes a second to import
     from nbformat import NotebookNode

@@ -8,7 +8,7 @@ from functools import partial
 import pandas as pd
 
 from vra_lib.data.geography import all_states
-from vra_lib.errors import InputError, listed
+from vra_lib.support.errors import InputError, listed
 
 #: Words that say what kind of place it is, which people leave out or get wrong.
 _KINDS = (

@@ -5,17 +5,17 @@ from typing import Any
 
 import pandas as pd
 
-from vra_lib.coverage.layout import interval
-from vra_lib.data.geography import GEO_LABELS
+from vra_lib.data.geography.kinds import GEO_LABELS
 from vra_lib.data.groups import all_groups
-from vra_lib.errors import listed
+from vra_lib.estimation.uncertainty import interval
 from vra_lib.localities.counties import FROM_TABLES
-from vra_lib.progress import printable
 from vra_lib.reporting.display import data_source, standing
 from vra_lib.reporting.pages import render
 from vra_lib.reporting.place_names import find_places
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 from vra_lib.studies.decisions import NEAR, decisions
+from vra_lib.support.errors import listed
+from vra_lib.support.progress import printable
 
 PAGE = "place.html"
 #: The most groups that are short of coverage on one sheet.

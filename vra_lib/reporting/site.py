@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 from joblib import Parallel, delayed
 
-from vra_lib.output import read_json, staged, store_sorted, writing
-from vra_lib.progress import LOG, track
 from vra_lib.reporting.catalogue import GROUP_REPORT, Report
 from vra_lib.reporting.front_page import front_page
 from vra_lib.reporting.pages import notebook_page
@@ -18,9 +16,11 @@ from vra_lib.reporting.places import PAGE, place_page
 from vra_lib.reporting.study_links import with_current_links
 from vra_lib.reporting.verdicts import record_verdicts
 from vra_lib.reporting.workbook import write_workbook
-from vra_lib.run_folder import REPORT_LIST, WORKBOOK, Run
+from vra_lib.runs.run_folder import REPORT_LIST, WORKBOOK, Run
 from vra_lib.studies.decisions import decisions
-from vra_lib.workers import dismiss_workers
+from vra_lib.support.output import read_json, staged, store_sorted, writing
+from vra_lib.support.progress import LOG, track
+from vra_lib.support.workers import dismiss_workers
 
 if TYPE_CHECKING:
     from vra_lib.reporting.execution import Kernels

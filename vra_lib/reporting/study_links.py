@@ -5,7 +5,7 @@ import re
 from IPython.display import display
 from markupsafe import Markup
 
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 
 _SECTION = re.compile(r'<div class="study-links">.*?</div>', re.DOTALL)
 _PAGE = Markup(

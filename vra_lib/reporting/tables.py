@@ -7,7 +7,7 @@ import pandas as pd
 from vra_lib.data.tabulation import size_covariates
 from vra_lib.data.tabulation.covariates import COVARIATES
 from vra_lib.reporting.display import COUNT, Columns
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 from vra_lib.studies.precision import LEVELS
 from vra_lib.studies.samples import GEOGRAPHY_LABELS
 

@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from vra_lib.output import store_sorted
-from vra_lib.progress import track
-from vra_lib.run_folder import VERDICT_LIST, Run
+from vra_lib.runs.run_folder import VERDICT_LIST, Run
 from vra_lib.studies.dossier.scrutiny import Scrutiny
-from vra_lib.workers import in_workers
+from vra_lib.support.output import store_sorted
+from vra_lib.support.progress import track
+from vra_lib.support.workers import in_workers
 
 #: For fewer groups, starting workers takes longer than the checks.
 _WORTH_WORKERS = 8

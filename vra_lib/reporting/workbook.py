@@ -9,10 +9,10 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
-from vra_lib.coverage.layout import MARGIN
 from vra_lib.data.groups import all_groups
 from vra_lib.reporting.display import preface, standing
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
+from vra_lib.variance.replication import MARGIN
 
 _COUNT, _PERCENT = "#,##0", "0.00"
 #: Each column's heading, number format and width. Text has the format ``@``.

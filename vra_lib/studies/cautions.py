@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 
 
 def cautions(run: Run, rows: pd.DataFrame, models: pd.DataFrame) -> list[str]:

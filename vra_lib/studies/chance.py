@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
 
 
 def margin(error: ArrayLike, count: ArrayLike, tests: ArrayLike = 1) -> Floats:

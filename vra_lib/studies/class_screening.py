@@ -7,8 +7,8 @@ import pandas as pd
 
 from vra_lib.estimation.rules import Rule, group_facts
 from vra_lib.models.results import STAGES
-from vra_lib.parameters import load_parameters
-from vra_lib.run_folder import Run
+from vra_lib.runs.parameters import load_parameters
+from vra_lib.runs.run_folder import Run
 from vra_lib.studies import screening
 from vra_lib.studies.subject import Subject
 

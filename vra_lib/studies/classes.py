@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, log_expit, logit
 
-from vra_lib.arrays import Floats
 from vra_lib.estimation.model_classes import Outcome
 from vra_lib.models.beta_binomial import beta_binomial
 from vra_lib.models.dm import VARIANTS, Variant
@@ -15,6 +14,7 @@ from vra_lib.models.joint_likelihood import LOWER, JointLikelihood
 from vra_lib.models.quadrature import hermite_rule, nodes_needed, stage_likelihood
 from vra_lib.models.results import PAIRS, STAGES, ModelFit, StageFit
 from vra_lib.studies.subject import Subject
+from vra_lib.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from vra_lib.coverage.determinations import decide
-from vra_lib.coverage.layout import MARGIN, interval
-from vra_lib.coverage.statute import among
-from vra_lib.data.geography import GEO_LABELS, JURISDICTIONS
+from vra_lib.data.geography.kinds import GEO_LABELS, JURISDICTIONS
 from vra_lib.data.groups import all_groups
-from vra_lib.run_folder import Run
+from vra_lib.estimation.uncertainty import interval
+from vra_lib.law.statute import among
+from vra_lib.runs.run_folder import Run
+from vra_lib.variance.replication import MARGIN
 
 _PLACE = ["geo_type", "geo_id"]
 _KEYS = [*_PLACE, "lmg"]

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Bools, Floats
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.estimation.quantities import QUANTITIES
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
+from vra_lib.support.arrays import Bools, Floats
 from vra_lib.variance.replication import standard_error
 
 

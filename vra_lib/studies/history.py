@@ -7,17 +7,17 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.data.groups import EVERYONE, Group
-from vra_lib.estimation.calibrated import fit_table
+from vra_lib.estimation.calibrated import fit_stages_alone
 from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.rules import CalibratedRules
 from vra_lib.models.design import standardize
 from vra_lib.models.temporal.panel import Panel
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 from vra_lib.studies import periods, units
 from vra_lib.studies.diagnostics import main_table
 from vra_lib.studies.subject import thinness
+from vra_lib.support.arrays import Floats
 
 #: Every logit gets these. They describe the area and not the group, so an area has them even when unsampled.
 COVARIATES = ("no_college", "other_language")
@@ -102,7 +102,7 @@ def _effective_counts(run: Run, lmg: str, unit_of: pd.Series) -> tuple[pd.DataFr
     if rules.effective_size == "smoothed":
         # That size is of shares made with smoothed weights. The direct shares keep their own, and are worth less.
         rules = rules.model_copy(update={"effective_size": "kish-clustered"})
-    fit = fit_table(table, [StageRequest({})] * 3, rules)
+    fit = fit_stages_alone(table, [StageRequest({})] * 3, rules)
     totals, unit = table.totals[:, 0], table.areas["geo_id"].map(unit_of).to_numpy()
     sums = pd.DataFrame(-np.diff(totals, axis=0, append=0).clip(max=0).T, columns=_CATEGORIES).groupby(unit).sum()
     # A merged unit's share is a mean of its PUMAs', weighted by adults. This is the size that gives its variance.

@@ -12,8 +12,8 @@ from vra_lib.data.records.pums import SIGNATURE
 from vra_lib.data.records.replicates import household_keys
 from vra_lib.data.survey import read_survey
 from vra_lib.data.tabulation.area_covariates import AreaCovariates, match_areas
-from vra_lib.errors import InputError
 from vra_lib.studies.validation import Contender, as_direct
+from vra_lib.support.errors import InputError
 
 #: A PUMA is scored if the held-out households have this many Hispanic adults.
 MIN_HELD_OUT = 20

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtr
 
-from vra_lib.arrays import Floats
 from vra_lib.models.results import STAGES
+from vra_lib.support.arrays import Floats
 
 #: The paper calls a correlation large from here.
 LARGE = 0.25

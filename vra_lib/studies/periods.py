@@ -8,9 +8,9 @@ from itertools import combinations, pairwise
 import pandas as pd
 
 from vra_lib.data.geography import Area, all_states
-from vra_lib.errors import InputError, listed
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 from vra_lib.studies.units import need_merging
+from vra_lib.support.errors import InputError, listed
 
 _ACROSS = "Make each run with --crosswalk to counties, which stay the same."
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from vra_lib.coverage.layout import interval
+from vra_lib.estimation.uncertainty import interval
 from vra_lib.studies.samples import FINE_CLASSES, size_class
 
 LABELS = {"lep": "LEP count", "ill_rate": "Illiteracy rate"}

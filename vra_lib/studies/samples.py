@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from vra_lib.coverage.layout import MARGIN
-from vra_lib.data.geography import GEOGRAPHIES, JURISDICTIONS, TRIBAL_AREAS
+from vra_lib.data.geography.kinds import GEOGRAPHIES, JURISDICTIONS, TRIBAL_AREAS
 from vra_lib.data.groups import all_groups
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
+from vra_lib.variance.replication import MARGIN
 
 #: The upper ends of the sample-size classes in the paper's Table 12, and in its Tables 3 to 7.
 FINE_CLASSES = (1, 5, 10, 20, 50, 100, 250, 500)

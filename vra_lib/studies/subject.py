@@ -8,11 +8,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.data.groups import Group
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.data.tabulation.size_covariates import derived, is_derived
-from vra_lib.errors import InputError
 from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.model_classes import Options, Outcome, fit_model
 from vra_lib.estimation.quantities import direct_estimates, modelled_estimates
@@ -20,9 +18,11 @@ from vra_lib.estimation.records import random_stream
 from vra_lib.estimation.rules import BayesRules, Fallback
 from vra_lib.models.counts import scale_counts
 from vra_lib.models.results import STAGES, ModelFit
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 from vra_lib.studies.diagnostics import discrepancies, main_table
 from vra_lib.studies.samples import size_class
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import InputError
 
 #: A study needs this many areas, and this many of them with a limited-English respondent.
 MIN_AREAS, MIN_LEP_AREAS = 20, 8

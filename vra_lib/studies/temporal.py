@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import nnls
 
-from vra_lib.arrays import Floats
 from vra_lib.coverage.chances import own_chances, with_p_covered
-from vra_lib.data.geography import JURISDICTIONS
+from vra_lib.data.geography.kinds import JURISDICTIONS
 from vra_lib.localities.counties import RATE_SPREAD
 from vra_lib.models.results import STAGES
 from vra_lib.models.temporal.comparison import correlation
@@ -16,6 +15,7 @@ from vra_lib.models.temporal.fitting import TemporalFit
 from vra_lib.models.temporal.panel import Link, chances, nest
 from vra_lib.studies.history import History
 from vra_lib.studies.samples import size_class
+from vra_lib.support.arrays import Floats
 from vra_lib.variance import predictive
 from vra_lib.variance.effective_size import USUAL_CLUSTERING
 from vra_lib.variance.replication import ratio

@@ -12,10 +12,10 @@ import pandas as pd
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from vra_lib.arrays import Floats
-from vra_lib.data.geography import JURISDICTIONS
+from vra_lib.data.geography.kinds import JURISDICTIONS
 from vra_lib.data.groups import EVERYONE
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
+from vra_lib.support.arrays import Floats
 
 _COUNTS = ["vot", "cit", "lep", "ill"]
 

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from vra_lib.coverage.determinations import decide
-from vra_lib.coverage.layout import interval
-from vra_lib.coverage.statute import among
-from vra_lib.data.geography import JURISDICTIONS
+from vra_lib.data.geography.kinds import JURISDICTIONS
 from vra_lib.data.synthetic import Scale, make_nation
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.estimation.records import Estimates
-from vra_lib.methods import estimate
-from vra_lib.parameters import load_parameters
+from vra_lib.estimation.uncertainty import interval
+from vra_lib.law.statute import among
+from vra_lib.runs.methods import estimate
+from vra_lib.runs.parameters import load_parameters
 from vra_lib.studies.samples import size_class
 
 _KEYS = ["geo_type", "geo_id", "lmg"]

@@ -13,10 +13,10 @@ from vra_lib.data.geography import parse_area
 from vra_lib.data.records.persons import place_within_states
 from vra_lib.data.records.replicates import REPLICATES
 from vra_lib.data.records.weights import read_weights
-from vra_lib.errors import InputError
 from vra_lib.estimation.calibrated import sample_of
 from vra_lib.studies.holdout import pums_tables
 from vra_lib.studies.subject import Subject
+from vra_lib.support.errors import InputError
 from vra_lib.variance import gvf
 from vra_lib.variance.gvf import GvfData
 from vra_lib.variance.replication import ratio, standard_error

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from vra_lib.arrays import Floats
 from vra_lib.data.files import frames_table
 from vra_lib.data.groups import EVERYONE, all_groups
 from vra_lib.data.survey import read_survey
 from vra_lib.data.synthetic import Nation, Scale, make_nation
 from vra_lib.data.synthetic.population import kind_probabilities, true_counts
 from vra_lib.data.tabulation import Tabulation
-from vra_lib.errors import InputError
 from vra_lib.studies.holdout import read_households
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import InputError
 
 #: Takes the cells' pieces of the map, and returns what to add to the logits (3, cells) of their rates.
 Shift = Callable[[pd.DataFrame, np.random.Generator], Floats]

@@ -1,6 +1,6 @@
 """Mean squared prediction errors (MSPEs) from a posterior: Slud et al., D.2 and D.6."""
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
 from vra_lib.variance.replication import ratio
 
 

@@ -14,7 +14,8 @@ from typing import Literal
 
 import numpy as np
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
+from vra_lib.support.notices import Detour
 from vra_lib.variance import gvf
 from vra_lib.variance.replication import ratio, standard_error
 
@@ -219,5 +220,6 @@ def _smoothed_sizes(
             failed += 1
         else:
             sizes[own] = np.minimum(np.maximum(spread[own] / smoothed, 1), respondents[own])
-    steps = [f"used Kish's size with clustering for {failed} of {len(rates)} rates: no GVF could be fitted"]
+    sentence = f"used Kish's size with clustering for {failed} of {len(rates)} rates: no GVF could be fitted"
+    steps: list[str] = [Detour("used-kish", sentence)]
     return sizes, ratio(spread, sizes), steps * bool(failed)

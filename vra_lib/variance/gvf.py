@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtri
 
-from vra_lib.arrays import Floats
 from vra_lib.models.gvf import MIN_AREAS, GvfData, GvfFit, fit_gvf
 from vra_lib.models.gvf import _loss as _loss
 from vra_lib.models.gvf import log_density as log_density
+from vra_lib.support.arrays import Floats
 
 #: Nothing that lies between 0 and 1 has a larger variance than this.
 _MOST_OF_A_RATE = 0.25

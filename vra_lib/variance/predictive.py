@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
 from vra_lib.variance.replication import ratio, standard_error
 
 #: Fewer areas than this do not show how their sizes vary.

@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
+
+#: A 90% margin of error, in standard errors, as the Census Bureau rounds it.
+MARGIN = 1.645
 
 
 def standard_error(values: Floats) -> Floats:

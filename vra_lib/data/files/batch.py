@@ -10,8 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vra_lib.arrays import Bools, Floats, Ints
-from vra_lib.errors import InputError
+from vra_lib.support.arrays import Bools, Floats, Ints
+from vra_lib.support.errors import InputError
 
 T = TypeVar("T")
 

@@ -16,10 +16,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from vra_lib.arrays import Ints
 from vra_lib.data.files.read_ahead import ahead
 from vra_lib.data.files.table import Wanted
-from vra_lib.errors import InputError
+from vra_lib.support.arrays import Ints
+from vra_lib.support.errors import InputError
 
 _CHUNK_BYTES = 8 << 20
 _SAMPLE_BYTES = 256 << 10

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from vra_lib.data.files.table import NotATableError, check_columns, damaged
-from vra_lib.errors import InputError
+from vra_lib.support.errors import InputError
 
 #: The largest workbook or JSON file, once unpacked.
 MAX_BYTES = 1 << 30

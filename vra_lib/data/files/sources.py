@@ -21,7 +21,7 @@ from isal import igzip, isal_zlib
 
 from vra_lib.data.files import delimited, documents, statistical
 from vra_lib.data.files.table import Chunks, Levels, NotATableError, Table, Wanted, column_key, reading
-from vra_lib.errors import InputError, listed
+from vra_lib.support.errors import InputError, listed
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 _Opener = Callable[[], AbstractContextManager[IO[bytes]]]

@@ -16,10 +16,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from isal.igzip_lib import IsalError
 
-from vra_lib.arrays import Ints
 from vra_lib.data.files.batch import Batch
 from vra_lib.data.files.read_ahead import ahead
-from vra_lib.errors import InputError, listed
+from vra_lib.support.arrays import Ints
+from vra_lib.support.errors import InputError, listed
 
 Chunks: TypeAlias = Iterator[tuple[list[pa.Array], Ints]]
 Form: TypeAlias = Literal["stored", "numeric", "repeated"]

@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 
 from vra_lib.data.files.delimited import decode
-from vra_lib.errors import InputError
-from vra_lib.notices import Doubt
+from vra_lib.support.errors import InputError
+from vra_lib.support.notices import Doubt
 
 MAX_BYTES = 256 << 10
 MAX_DEPTH = 20

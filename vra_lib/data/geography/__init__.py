@@ -1,40 +1,17 @@
-"""States, the kinds of area, and their identifiers."""
+"""States and the identifiers of areas. The kinds of area are in ``kinds.py``."""
 
 import re
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 
-from vra_lib.resources import bundled_yaml
+from vra_lib.data.geography.kinds import COUNTY, KINDS, MCD, STATE
+from vra_lib.data.geography.kinds import GEO_LABELS as GEO_LABELS  # released notebooks import these two from here
+from vra_lib.data.geography.kinds import JURISDICTIONS as JURISDICTIONS
+from vra_lib.support.resources import bundled_yaml
 
 Region = Literal["northeast", "midwest", "south", "west"]
 REGIONS: tuple[Region, ...] = ("northeast", "midwest", "south", "west")
-
-#: The kinds of area that stand as jurisdictions, and those that are tribal areas.
-JURISDICTIONS = ("county", "mcd", "puma")
-TRIBAL_AREAS = ("aia", "anrc")
-GEO_TYPES = ("state", *JURISDICTIONS, *TRIBAL_AREAS)
-#: The kinds of area that are estimated together, in one model.
-GEOGRAPHIES = {
-    "state": ("state",),
-    "jurisdiction": ("county", "mcd"),
-    "puma": ("puma",),
-    "aia": ("aia",),
-    "anrc": ("anrc",),
-}
-GEO_LABELS = {
-    "state": "State",
-    "county": "County",
-    "mcd": "MCD",
-    "puma": "PUMA",
-    "aia": "AIA",
-    "anrc": "ANRC",
-}
-
-#: Digits in a whole identifier. All but an AIA's start with the two of the state.
-ID_DIGITS = {"state": 2, "county": 5, "mcd": 7, "puma": 7, "aia": 4, "anrc": 7}
-#: The kind of area that each of the Bureau's summary levels stands for.
-SUMMARY_LEVELS = {"040": "state", "050": "county", "060": "mcd", "230": "anrc", "250": "aia", "795": "puma"}
 
 
 class Area(NamedTuple):
@@ -46,16 +23,17 @@ class Area(NamedTuple):
     @property
     def state(self) -> str:
         """The state's code. Empty for an AIA, which may cross state lines."""
-        return "" if self.geo_type == "aia" else self.geo_id[:2]
+        return self.geo_id[:2] if KINDS[self.geo_type].within_state else ""
 
     @property
     def default_name(self) -> str:
         """A name for an area that the input does not name."""
-        if self.geo_type == "state":
+        kind = KINDS[self.geo_type]
+        if kind.key == STATE:
             return all_states()[self.state].name
-        if self.geo_type == "aia":
-            return f"AIA {self.geo_id}"
-        return f"{GEO_LABELS[self.geo_type]} {self.geo_id[2:]}, {all_states()[self.state].name}"
+        if not kind.within_state:
+            return f"{kind.label} {self.geo_id}"
+        return f"{kind.label} {self.geo_id[2:]}, {all_states()[self.state].name}"
 
 
 @dataclass(frozen=True)
@@ -79,7 +57,7 @@ def all_states() -> dict[str, State]:
             code,
             name,
             region,
-            "mcd" if code in source["mcd_states"] else "county",
+            MCD if code in source["mcd_states"] else COUNTY,
             fictional,
             source["postal"].get(code, ""),
         )
@@ -136,4 +114,4 @@ def parse_state(text: str) -> str:
 @lru_cache(1 << 16)
 def parse_area(geo_type: str, state: str, code: str) -> Area:
     """Build an area from its state and its code within the state, or raise ValueError."""
-    return Area(geo_type, state + pad_code(code, ID_DIGITS[geo_type] - 2))
+    return Area(geo_type, state + pad_code(code, KINDS[geo_type].digits - 2))

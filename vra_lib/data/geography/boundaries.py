@@ -13,9 +13,10 @@ import pandas as pd
 
 from vra_lib.data.files import delimited, documents
 from vra_lib.data.files.table import damaged, reading
-from vra_lib.data.geography import SUMMARY_LEVELS, split_identifier
+from vra_lib.data.geography import split_identifier
+from vra_lib.data.geography.kinds import SUMMARY_LEVELS
 from vra_lib.data.geography.row_areas import other_kind_named
-from vra_lib.errors import InputError, shortened
+from vra_lib.support.errors import InputError, shortened
 
 #: Counties that got a new code, and kept their shape, after the packaged outlines were drawn.
 _RECODED = {"46113": "46102", "02270": "02158"}

@@ -3,7 +3,7 @@
 from collections.abc import Set
 from functools import cache
 
-from vra_lib.resources import bundled_yaml
+from vra_lib.support.resources import bundled_yaml
 
 
 @cache

@@ -12,8 +12,8 @@ from vra_lib.data.files.batch import is_blank
 from vra_lib.data.geography import Area, all_states, pad_code, parse_state
 from vra_lib.data.records.period import Period
 from vra_lib.data.records.persons import STATE_KEYS
-from vra_lib.errors import InputError, listed
-from vra_lib.notices import Doubt
+from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Doubt
 
 #: Geocorr's names for the PUMA, with the census that defines each. A plain ``puma`` does not say.
 _CENSUS = {"puma2k": 2000, "puma00": 2000, "puma10": 2010, "puma12": 2010, "puma20": 2020, "puma22": 2020, "puma": 0}

@@ -6,7 +6,8 @@ from functools import partial
 import pandas as pd
 
 from vra_lib.data.files import Batch, Table
-from vra_lib.data.geography import GEO_TYPES, ID_DIGITS, TRIBAL_AREAS, Area, pad_code, parse_state
+from vra_lib.data.geography import Area, pad_code, parse_state
+from vra_lib.data.geography.kinds import GEO_TYPES, ID_DIGITS, TRIBAL_AREAS
 from vra_lib.data.records import persons
 from vra_lib.data.records.person_table import parse_jurisdiction
 

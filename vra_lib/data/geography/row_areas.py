@@ -16,8 +16,8 @@ from vra_lib.data.files import Batch, Table
 from vra_lib.data.files.batch import is_blank
 from vra_lib.data.geography import all_states, pad_code, split_identifier
 from vra_lib.data.geography.counties import real_counties
-from vra_lib.errors import InputError, listed
-from vra_lib.notices import Doubt
+from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Doubt
 
 #: The kinds of row that can be used. Every other kind is named by the words that a message has for it.
 COUNTY, TOWN = "county", "mcd"

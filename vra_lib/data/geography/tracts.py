@@ -12,7 +12,7 @@ import pandas as pd
 from vra_lib.data.files import Source, Table, open_table
 from vra_lib.data.geography import pad_code
 from vra_lib.data.geography.crosswalk import Crosswalk, read_crosswalk
-from vra_lib.errors import InputError, listed
+from vra_lib.support.errors import InputError, listed
 
 _TRACT = {"statefp": 2, "countyfp": 3, "tractce": 6}
 TRACT_COLUMNS = frozenset({*_TRACT, "puma5ce", "population"})

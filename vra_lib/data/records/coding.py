@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Ints
-from vra_lib.compiling import EXACT, kernel
+from vra_lib.support.arrays import Ints
+from vra_lib.support.compiling import EXACT, kernel
 
 #: With more possible pairs than this, a hash table is faster than a table of them all.
 _LARGEST_TABLE = 1 << 20

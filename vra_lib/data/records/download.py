@@ -17,9 +17,9 @@ from vra_lib.data.records.transfer import (
     recorded,
     transfer,
 )
-from vra_lib.errors import InputError, listed, suggest
-from vra_lib.output import claimed, writing
-from vra_lib.progress import LOG
+from vra_lib.support.errors import InputError, listed, suggest
+from vra_lib.support.output import claimed, writing
+from vra_lib.support.progress import LOG
 
 BUREAU = "https://www2.census.gov/programs-surveys/acs"
 #: Seconds to wait before each further try. A try that gains ground starts the list again.

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from vra_lib.arrays import Ints
 from vra_lib.data.files import Batch, Table
 from vra_lib.data.records import microdata, persons
 from vra_lib.data.records.memberships import Memberships
@@ -12,6 +11,7 @@ from vra_lib.data.records.race_codes import rac2p_scheme, race_codes
 from vra_lib.data.records.replicates import REPLICATES
 from vra_lib.data.records.rows import only_people, with_household_items
 from vra_lib.data.records.weights import check_replicates, find_replicates, read_weights
+from vra_lib.support.arrays import Ints
 
 _REPLICATES = [f"repwtp{number}" for number in range(1, REPLICATES + 1)]
 _REQUIRED = ["year", "statefip", "puma", "perwt", "age", "citizen", "speakeng", "educd", "hispan"]

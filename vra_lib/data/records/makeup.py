@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vra_lib.arrays import Bools, Ints
 from vra_lib.data.records.persons import VOTING_AGE, Persons
+from vra_lib.support.arrays import Bools, Ints
 
 #: A kind is missed only if this many of it were to be expected, so that chance explains under one absence in 1,000.
 _EXPECTED = 7

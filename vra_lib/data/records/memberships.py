@@ -6,9 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from vra_lib.arrays import Bools, Ints
 from vra_lib.data.groups import ALL_AIAN, EVERYONE, all_groups, tabulated_keys
 from vra_lib.data.records.coding import distinct_pairs
+from vra_lib.support.arrays import Bools, Ints
 
 
 @dataclass(frozen=True)

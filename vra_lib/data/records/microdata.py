@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from vra_lib.arrays import Bools, Floats, Ints
 from vra_lib.data.files import Batch
 from vra_lib.data.geography import Area, parse_area
 from vra_lib.data.groups import ALL_AIAN
@@ -13,7 +12,8 @@ from vra_lib.data.records import persons
 from vra_lib.data.records.memberships import Memberships
 from vra_lib.data.records.persons import Persons, Placement
 from vra_lib.data.records.weights import Weights
-from vra_lib.notices import Standing
+from vra_lib.support.arrays import Bools, Floats, Ints
+from vra_lib.support.notices import Standing
 
 STAND_INS = Standing(
     "Public microdata identify PUMAs, not the counties and MCDs that the statute covers, and no tribal areas."

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats, Ints
-from vra_lib.errors import InputError, listed
-from vra_lib.notices import Doubt
+from vra_lib.support.arrays import Floats, Ints
+from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Doubt
 
 #: How many people each source remembers: those with the smallest hashes, so that all sources keep the same ones.
 _REMEMBERED = 50_000
@@ -17,7 +17,8 @@ _REMEMBERED = 50_000
 _SURE = 200
 #: People weigh about 100 in a 1-year file, and about 20 in a 5-year one.
 _ONE_YEAR_WEIGHT = 60
-PART_OF_FIVE_YEARS = "This is a 5-year sample, but it has records only from"
+#: The code of the warning that a 5-year sample lacks some of its years.
+PART_OF_FIVE_YEARS = "part-of-five-years"
 _ADVICE = "Give one 1-year or one 5-year sample; weights from different samples cannot be added."
 
 
@@ -94,7 +95,12 @@ def settle_period(sources: Sequence[Evidence]) -> tuple[Period, list[str]]:
             "If they are 1-year files joined together, every count is several times too large."
         )
     if 0 < len(years) < 5 and any(source.five_year for source in sources):
-        notices.append(Doubt(f"{PART_OF_FIVE_YEARS} {_span(years)}, so counts run low."))
+        notices.append(
+            Doubt(
+                PART_OF_FIVE_YEARS,
+                f"This is a 5-year sample, but it has records only from {_span(years)}, so counts run low.",
+            )
+        )
     elif years == [2020]:
         notices.append(
             "The 2020 1-year weights are experimental, because the pandemic disrupted the survey. The Census Bureau "

@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from vra_lib.arrays import Bools, Floats
 from vra_lib.data.files import Batch, Table
 from vra_lib.data.files.batch import is_blank
 from vra_lib.data.geography import Area, all_states, pad_code, parse_area
@@ -15,7 +14,8 @@ from vra_lib.data.records.persons import Persons, PersonSource, Placement
 from vra_lib.data.records.replicates import REPLICATES
 from vra_lib.data.records.rows import only_people
 from vra_lib.data.records.weights import check_replicates, find_replicates, read_weights
-from vra_lib.errors import InputError, suggest
+from vra_lib.support.arrays import Bools, Floats
+from vra_lib.support.errors import InputError, suggest
 
 REPLICATE_WEIGHTS = [f"weight_{number}" for number in range(1, REPLICATES + 1)]
 _REQUIRED = [

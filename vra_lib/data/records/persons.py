@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from vra_lib.arrays import Bools, Floats, Ints
 from vra_lib.data.files import Batch
 from vra_lib.data.geography import Area, parse_state
 from vra_lib.data.groups import ALL_AIAN
@@ -13,6 +12,7 @@ from vra_lib.data.records.coding import distinct_pairs
 from vra_lib.data.records.memberships import Memberships
 from vra_lib.data.records.period import Evidence
 from vra_lib.data.records.weights import Weights
+from vra_lib.support.arrays import Bools, Floats, Ints
 
 VOTING_AGE = 18
 #: Other keys of a column of states' codes.

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vra_lib.arrays import Bools, Floats, Ints
 from vra_lib.data.files import Batch, Table
 from vra_lib.data.files.batch import is_blank
 from vra_lib.data.groups import all_groups
@@ -19,7 +18,8 @@ from vra_lib.data.records.race_codes import rac2p_scheme, race_codes
 from vra_lib.data.records.replicates import REPLICATES
 from vra_lib.data.records.rows import only_people
 from vra_lib.data.records.weights import check_replicates, find_replicates, read_weights
-from vra_lib.errors import InputError
+from vra_lib.support.arrays import Bools, Floats, Ints
+from vra_lib.support.errors import InputError
 
 _REPLICATES = [f"pwgtp{number}" for number in range(1, REPLICATES + 1)]
 _REQUIRED = ["pwgtp", "agep", "cit", "eng", "schl", "hisp", "rac1p"]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from vra_lib.arrays import Bools
 from vra_lib.data.records.memberships import profile_rows
-from vra_lib.resources import bundled_yaml
+from vra_lib.support.arrays import Bools
+from vra_lib.support.resources import bundled_yaml
 
 
 @dataclass(frozen=True)

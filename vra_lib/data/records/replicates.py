@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.data.files import Batch
+from vra_lib.support.arrays import Floats, Ints
 
 REPLICATES = 80
 _SWING = 2**-1.5

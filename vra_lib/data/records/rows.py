@@ -7,9 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from vra_lib.arrays import Bools
 from vra_lib.data.files import Batch, Table
 from vra_lib.data.files.batch import is_blank
+from vra_lib.support.arrays import Bools
 
 
 def only_people(table: Table, batches: Iterable[Batch], items: Sequence[str]) -> Iterator[Batch]:

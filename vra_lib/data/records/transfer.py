@@ -11,8 +11,8 @@ from pathlib import Path
 
 import requests
 
-from vra_lib.output import read_json, staged, write_json
-from vra_lib.progress import track
+from vra_lib.support.output import read_json, staged, write_json
+from vra_lib.support.progress import track
 
 #: The file that says, of each download in a folder, which sample it belongs to and which version the server had.
 RECORD = "downloads.json"

@@ -6,12 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from vra_lib.arrays import Floats, Ints
-from vra_lib.compiling import EXACT, kernel
 from vra_lib.data.files import Batch, Table
 from vra_lib.data.records.replicates import BUILT_NOTICE, REPLICATES, household_rows, replicate_totals
-from vra_lib.errors import listed
-from vra_lib.notices import Doubt
+from vra_lib.support.arrays import Floats, Ints
+from vra_lib.support.compiling import EXACT, kernel
+from vra_lib.support.errors import listed
+from vra_lib.support.notices import Doubt
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from vra_lib.data.synthetic.population import KINDS, Population, draw_population
 from vra_lib.data.synthetic.records import person_records
 from vra_lib.data.synthetic.sample import draw_households
 from vra_lib.data.synthetic.settings import OTHERS, Scale
-from vra_lib.progress import track
+from vra_lib.support.progress import track
 
 _FIRST_YEAR = 2015
 

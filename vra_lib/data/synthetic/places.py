@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from vra_lib.arrays import Floats
 from vra_lib.data.geography import all_states
 from vra_lib.data.synthetic.settings import Scale, group_settings, northern_state
+from vra_lib.support.arrays import Floats
 
 _JURISDICTIONS, _MCDS, _NORTHERN_COUNTIES, _ANRCS = 7859, 4950, 29, 12
 _MCD_SHARES = {"northeast": 0.3, "midwest": 0.7}

@@ -14,10 +14,10 @@ import pandas as pd
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.data.geography import all_states
 from vra_lib.data.groups import ALL_AIAN, EVERYONE
 from vra_lib.data.synthetic.settings import OTHERS, Scale, group_settings, northern_state
+from vra_lib.support.arrays import Floats, Ints
 
 #: Each kind of household, as its numbers of adults, citizens, limited-English citizens and illiterate ones.
 KINDS = np.array(

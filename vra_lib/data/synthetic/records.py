@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from vra_lib.arrays import Bools, Floats
 from vra_lib.data.records.person_table import REPLICATE_WEIGHTS
 from vra_lib.data.records.persons import VOTING_AGE
 from vra_lib.data.synthetic.places import TRAITS
 from vra_lib.data.synthetic.population import KINDS
 from vra_lib.data.synthetic.sample import adjustment_noise, replicate_factors
 from vra_lib.data.synthetic.settings import OTHERS, group_settings
+from vra_lib.support.arrays import Bools, Floats
 
 #: Among citizens who speak English well. With the others, this puts the national rate near 1.31%.
 _ILLITERACY = 0.0088

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.data.records.replicates import REPLICATES, factors
 from vra_lib.data.synthetic.population import KINDS, Population
 from vra_lib.data.synthetic.settings import OTHERS, Scale
+from vra_lib.support.arrays import Floats, Ints
 
 #: Households that do not answer by post are followed up at this rate, and weighted up to match.
 _FOLLOW_UP = 0.4

@@ -6,7 +6,7 @@ from functools import cache
 import pandas as pd
 
 from vra_lib.data.groups import all_groups
-from vra_lib.resources import bundled_yaml
+from vra_lib.support.resources import bundled_yaml
 
 #: The label of households that are in no language minority group.
 OTHERS = "others"

@@ -8,12 +8,13 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from vra_lib.arrays import Floats, Ints
-from vra_lib.data.geography import GEO_TYPES, GEOGRAPHIES, JURISDICTIONS, TRIBAL_AREAS, Area, all_states
+from vra_lib.data.geography import Area, all_states
+from vra_lib.data.geography.kinds import GEO_TYPES, GEOGRAPHIES, JURISDICTIONS, TRIBAL_AREAS
 from vra_lib.data.groups import ALL_AIAN, EVERYONE, all_groups, tabulated_keys
 from vra_lib.data.records.persons import COUNTS
 from vra_lib.data.tabulation import covariates
 from vra_lib.data.tabulation.tally import Tally
+from vra_lib.support.arrays import Floats, Ints
 
 #: The numbers of respondents in each of ``COUNTS``. ``n`` is the voting-age sample size.
 SAMPLE_SIZES = ("n_pop", "n", "n_cit", "n_lep", "n_ill")

@@ -8,19 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.data.files import Batch, Source, Table, column_key, open_table
-from vra_lib.data.geography import (
-    GEO_TYPES,
-    GEOGRAPHIES,
-    ID_DIGITS,
-    SUMMARY_LEVELS,
-    TRIBAL_AREAS,
-    Area,
-    all_states,
-    pad_code,
-    split_identifier,
-)
+from vra_lib.data.geography import Area, all_states, pad_code, split_identifier
+from vra_lib.data.geography.kinds import GEO_TYPES, GEOGRAPHIES, ID_DIGITS, SUMMARY_LEVELS, TRIBAL_AREAS
 from vra_lib.data.geography.row_areas import other_kind_named
 from vra_lib.data.groups import all_groups, find_group
 from vra_lib.data.records.persons import COUNTS
@@ -28,7 +18,8 @@ from vra_lib.data.tabulation import SAMPLE_SIZES, WEIGHT_SQUARES, Tabulation
 from vra_lib.data.tabulation.columns import NINES, categories, check_term_count, indicators, read_numbers
 from vra_lib.data.tabulation.covariates import COVARIATES
 from vra_lib.data.tabulation.size_covariates import SIZE_CLASSES
-from vra_lib.errors import InputError, listed
+from vra_lib.support.arrays import Floats, Ints
+from vra_lib.support.errors import InputError, listed
 
 _KEYS = ("geo_id", "geo_type", "lmg")
 _LABELS = ("geo_name", "name")

@@ -7,12 +7,12 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.data.files import Batch, Source, Table, column_key, open_table
 from vra_lib.data.records.replicates import REPLICATES
 from vra_lib.data.tabulation.columns import categories, check_term_count, indicators, read_numbers
-from vra_lib.errors import InputError, listed, suggest
-from vra_lib.notices import Doubt
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import InputError, listed, suggest
+from vra_lib.support.notices import Doubt
 
 _TOTALS = ("vot", "cit", "lep", "ill")
 _REQUIRED = ("area", "n", *_TOTALS)

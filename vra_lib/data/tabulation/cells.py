@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vra_lib.arrays import Bools, Floats, Ints
-from vra_lib.compiling import EXACT, kernel
 from vra_lib.data.records.coding import distinct_pairs
 from vra_lib.data.records.persons import COUNTS, Persons
+from vra_lib.support.arrays import Bools, Floats, Ints
+from vra_lib.support.compiling import EXACT, kernel
 
 
 @dataclass(frozen=True)

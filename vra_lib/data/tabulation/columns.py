@@ -6,11 +6,11 @@ from collections import Counter
 import numpy as np
 import pyarrow as pa
 
-from vra_lib.arrays import Floats
 from vra_lib.data.files import Batch, Table
 from vra_lib.data.files.batch import is_blank, parse_number
-from vra_lib.errors import InputError, listed
-from vra_lib.notices import Doubt
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Doubt
 
 #: Numbers that stand for a missing value, wherever they lie far from the rest of a column.
 NINES = [1 - 10**digits for digits in range(3, 11)]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
 
 #: Each covariate's name here, with its name in the paper and its meaning.
 COVARIATES = {

@@ -6,7 +6,7 @@ They are worked out from an area's number of respondents when a rule or a study 
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
 
 #: The fewest and the most voting-age respondents of the group in each class of the paper's Tables 3 to 7.
 SIZE_CLASSES = {

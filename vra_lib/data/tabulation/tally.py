@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.data.geography import Area
 from vra_lib.data.groups import all_groups, tabulated_keys
 from vra_lib.data.records.coding import distinct_pairs
@@ -15,8 +14,9 @@ from vra_lib.data.records.persons import COUNTS, PersonSource
 from vra_lib.data.records.replicates import REPLICATES
 from vra_lib.data.records.weights import replicate_doubts
 from vra_lib.data.tabulation.cells import Cells, add_rows, gather
-from vra_lib.errors import InputError
-from vra_lib.progress import track
+from vra_lib.support.arrays import Floats, Ints
+from vra_lib.support.errors import InputError
+from vra_lib.support.progress import track
 
 #: Each is over three times the nation's number.
 MAX_AREAS, MAX_DOMAINS = 40_000, 600_000

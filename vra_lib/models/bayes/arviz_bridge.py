@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import softmax
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
 
 
 def _statistics() -> Any:

@@ -8,8 +8,8 @@ components, with weights that reproduce the components' posterior means exactly 
 import numpy as np
 from scipy.optimize import nnls
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.models.joint_likelihood import JointLikelihood, spreads
+from vra_lib.support.arrays import Floats, Ints
 
 _PILOT_AREAS, _PILOT_EFFORT, _PILOT_CUTOFF = 64, 0.2, 1e-8
 #: The parameters themselves are reproduced too. This is their weight beside a pilot area's moment.

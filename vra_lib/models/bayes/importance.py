@@ -10,13 +10,13 @@ import numpy as np
 from scipy.special import logsumexp
 from scipy.stats import multivariate_t
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.models.bayes.arviz_bridge import smoothed_weights
 from vra_lib.models.bayes.priors import Priors, to_parameters
 from vra_lib.models.bayes.straightening import Straightening
 from vra_lib.models.bayes.thinning import CHECKS, thin_for_loglik
 from vra_lib.models.joint_likelihood import JointLikelihood, spreads
 from vra_lib.models.newton import Evaluation, maximize
+from vra_lib.support.arrays import Floats, Ints
 
 #: Above this shape of the weights' tail, Pareto-smoothed estimates are unreliable.
 MAX_PARETO_K = 0.7

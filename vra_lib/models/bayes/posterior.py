@@ -7,7 +7,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.models.bayes import importance
 from vra_lib.models.bayes.arviz_bridge import chain_diagnostics
 from vra_lib.models.bayes.cubature import representative_draws
@@ -18,6 +17,8 @@ from vra_lib.models.design import Design, stage_slices
 from vra_lib.models.joint_likelihood import JointLikelihood, spreads
 from vra_lib.models.mln_f import SPREAD_TERMS, conditional_rates
 from vra_lib.models.results import STAGES, ModelFit, Posterior, StageFit, Status, Term
+from vra_lib.support.arrays import Floats
+from vra_lib.support.notices import Detour
 
 #: NUTS has converged if it is within all of these.
 MAX_R_HAT, MIN_ESS, MAX_DIVERGENT = 1.02, 400, 0.005
@@ -65,7 +66,10 @@ def fit(
             found = _Draws(draws.parameters, draws.weights, np.zeros(len(draws.weights), dtype=int), diagnostics)
             return _summarize(likelihood, designs, found, sampling, rng), steps
         steps.append(
-            f"used NUTS: importance sampling gave Pareto k {draws.pareto_k:.2f} and {ess:,.0f} effective draws"
+            Detour(
+                "used-nuts",
+                f"used NUTS: importance sampling gave Pareto k {draws.pareto_k:.2f} and {ess:,.0f} effective draws",
+            )
         )
 
     found = _nuts(counts, designs, diagonal, sampling, rng)

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
 
 SdPrior = Literal["half-cauchy", "exponential"]
 

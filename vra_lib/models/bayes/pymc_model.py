@@ -9,10 +9,10 @@ import nutpie
 import pymc as pm
 import pytensor.tensor as pt
 
-from vra_lib.arrays import Floats
 from vra_lib.models.bayes.priors import Priors
 from vra_lib.models.design import Design
 from vra_lib.models.results import STAGES
+from vra_lib.support.arrays import Floats
 
 #: What a run records: the parameters, and not every area's effects.
 PARAMETERS = ("factor", "sd", "partial_correlation", *(f"{stage}_coefficients" for stage in STAGES))

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.special import ndtr, softmax
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.models.bayes.priors import Priors
 from vra_lib.models.design import Design, stage_slices
 from vra_lib.models.newton import Evaluation, maximize
 from vra_lib.models.quadrature import stage_likelihood
 from vra_lib.models.results import StageFit
+from vra_lib.support.arrays import Floats, Ints
 
 _SCORES = np.linspace(-3.5, 3.5, 9)
 _GRID_POINTS = 14

@@ -9,8 +9,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from vra_lib.arrays import Floats
 from vra_lib.models.joint_likelihood import JointLikelihood, reach_of
+from vra_lib.support.arrays import Floats
 
 #: At how many points to measure each area, and at how many to check their sum.
 PROBES, CHECKS = 4, 16

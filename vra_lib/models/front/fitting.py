@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from vra_lib import DEFAULT_SEED
-from vra_lib.arguments import none_means_absent
-from vra_lib.arrays import Floats
-from vra_lib.errors import InputError
 from vra_lib.models import dm, mln_d, mln_f
 from vra_lib.models.front.inputs import Areas, Covariates, Table, check_choice
 from vra_lib.models.results import STAGES, ModelFit, StageFit, Status, Term
+from vra_lib.support.arguments import none_means_absent
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import InputError
 
 _BY_STAGE = {"mln-d": mln_d.fit_stage, "dm": dm.fit_stage}
 MODELS = ("mln-d", "mln-f", "mln-f-bayes", "dm", *dm.VARIANTS)

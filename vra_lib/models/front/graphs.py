@@ -5,8 +5,6 @@ from typing import TYPE_CHECKING, get_args
 
 import numpy as np
 
-from vra_lib.arguments import none_means_absent
-from vra_lib.errors import InputError
 from vra_lib.models.bayes.priors import Priors, SdPrior
 from vra_lib.models.design import standardize
 from vra_lib.models.front.inputs import (
@@ -21,6 +19,8 @@ from vra_lib.models.front.inputs import (
 )
 from vra_lib.models.temporal.panel import Panel
 from vra_lib.models.temporal.structures import STRUCTURES
+from vra_lib.support.arguments import none_means_absent
+from vra_lib.support.errors import InputError
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from vra_lib.arrays import Floats
-from vra_lib.errors import InputError, listed, suggest
 from vra_lib.models.design import Design, standardize
 from vra_lib.models.results import STAGES
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import InputError, listed, suggest
 
 Table: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
 Covariates: TypeAlias = Mapping[str, Table] | None

@@ -7,15 +7,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_expit
 
-from vra_lib.arguments import none_means_absent
-from vra_lib.arrays import Floats
-from vra_lib.errors import InputError, listed
 from vra_lib.models.beta_binomial import beta_binomial
 from vra_lib.models.dm import VARIANTS, Variant
 from vra_lib.models.front.inputs import Areas, Covariates, Table, check_choice
 from vra_lib.models.joint_likelihood import LOWER, JointLikelihood
 from vra_lib.models.mln_d import MAX_SD
 from vra_lib.models.quadrature import stage_likelihood
+from vra_lib.support.arguments import none_means_absent
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import InputError, listed
 
 Key = tuple[str, str]
 _BETA = {"dm": Variant(), **VARIANTS}

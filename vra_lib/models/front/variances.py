@@ -7,9 +7,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import logit
 
-from vra_lib.errors import InputError
 from vra_lib.models.front.inputs import Table, column, covariate_columns, numeric_table, refuse
 from vra_lib.models.gvf import MIN_AREAS, GvfData, fit_gvf
+from vra_lib.support.errors import InputError
 
 
 @dataclass(frozen=True)

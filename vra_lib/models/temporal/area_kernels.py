@@ -10,9 +10,9 @@ import math
 
 import numpy as np
 
-from vra_lib.arrays import Floats
-from vra_lib.compiling import ANY_ORDER, kernel
 from vra_lib.models.vector_math import logistic
+from vra_lib.support.arrays import Floats
+from vra_lib.support.compiling import ANY_ORDER, kernel
 
 #: Sums over areas may be taken in any order, which lets the compiler vectorise them.
 temporal_kernel = kernel("the temporal model", ANY_ORDER)

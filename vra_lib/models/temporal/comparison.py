@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from vra_lib.arrays import Floats
 from vra_lib.models.temporal.fitting import TemporalFit
 from vra_lib.models.temporal.marginal import MarginalLikelihood
 from vra_lib.models.temporal.marginal import integrated_likelihood as integrated_likelihood
+from vra_lib.support.arrays import Floats
 
 _TEST_COLUMNS = ["assumption", "df", "statistic", "p_value"]
 

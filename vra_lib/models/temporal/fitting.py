@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vra_lib.arrays import Floats
 from vra_lib.models.bayes.arviz_bridge import chain_diagnostics, split_r_hat
 from vra_lib.models.bayes.posterior import MAX_DIVERGENT, MAX_R_HAT, chains_agree
 from vra_lib.models.bayes.priors import Priors, SdPrior
 from vra_lib.models.temporal.panel import Link, Panel
 from vra_lib.models.temporal.posterior import RECORDED, Posterior
 from vra_lib.models.temporal.structures import STRUCTURES, Structure
+from vra_lib.support.arrays import Floats
 
 _KEPT_DRAWS = 1000
 #: The acceptance rate that NUTS needs where an innovation's sd may be near 0.

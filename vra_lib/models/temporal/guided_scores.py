@@ -12,9 +12,9 @@ import pytensor.tensor as pt
 from pytensor.graph import Apply, Op
 from pytensor.link.numba.dispatch import numba_funcify
 
-from vra_lib.arrays import Floats
-from vra_lib.compiling import EXACT, kernel
 from vra_lib.models.temporal.panel import Guide
+from vra_lib.support.arrays import Floats
+from vra_lib.support.compiling import EXACT, kernel
 
 
 def guided_scores(fixed: Any, loading: Any, guide: Guide) -> Any:

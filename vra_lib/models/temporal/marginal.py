@@ -8,9 +8,9 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
-from vra_lib.arrays import Floats
 from vra_lib.models.temporal.panel import Link, Panel, derivatives, log_likelihood, slopes
 from vra_lib.models.temporal.structures import Structure
+from vra_lib.support.arrays import Floats
 
 #: Importance draws for each area: while searching for a maximum, and for the value there.
 SEARCH_DRAWS, FINAL_DRAWS = 200, 2000

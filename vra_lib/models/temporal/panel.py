@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.special import expit, logit, logsumexp, softmax
 
-from vra_lib.arrays import Floats
+from vra_lib.support.arrays import Floats
 
 #: Conditional rates (eq. 7), or logits against the last category (eq. 5).
 Link = Literal["nested", "baseline"]

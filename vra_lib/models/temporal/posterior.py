@@ -12,11 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.models.bayes.priors import Priors
 from vra_lib.models.temporal.area_kernels import add, area_density, dot, temporal_kernel
 from vra_lib.models.temporal.panel import Guide, Link, Panel
 from vra_lib.models.temporal.structures import TRANSITION_SD, Structure
+from vra_lib.support.arrays import Floats, Ints
 
 RECORDED = ("coefficients", "transition", "roots", "loading", "logits")
 #: A standard deviation moves in even steps from about this size up to 1, and in proportional steps outside that. On

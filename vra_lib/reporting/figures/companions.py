@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.reporting.figures.canvas import COLOURS, dots, drawing, guide, line, log_scale
+from vra_lib.support.arrays import Floats
 
 _ESTIMATOR_STYLES = {"ratio": ("dm", "s"), "royall": ("synthetic", "D"), "horvitz-thompson": ("direct", "o")}
 

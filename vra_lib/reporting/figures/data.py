@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.patches import Circle
 
-from vra_lib.arrays import Floats
-from vra_lib.coverage.layout import MARGIN
 from vra_lib.reporting.figures.canvas import COLOURS, dots, drawing, guide, log_scale, plain_numbers
+from vra_lib.support.arrays import Floats
+from vra_lib.variance.replication import MARGIN
 
 
 def nested_counts(totals: Sequence[float]) -> None:

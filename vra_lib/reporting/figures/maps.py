@@ -4,13 +4,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.collections import PolyCollection
 
-from vra_lib.arrays import Floats
 from vra_lib.data.geography.boundaries import packaged_counties
-from vra_lib.errors import listed
 from vra_lib.reporting.display import plural, say
 from vra_lib.reporting.figures.canvas import COLOURS, drawing
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 from vra_lib.studies.decisions import NEAR
+from vra_lib.support.arrays import Floats
+from vra_lib.support.errors import listed
 
 _NO_ESTIMATE = {"No estimate": "#ffffff"}
 _COVERAGE = {"Covered": COLOURS["model"], "Near a threshold": COLOURS["direct"], "Not covered": "#e4e4e4"}

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from vra_lib.arrays import Floats
 from vra_lib.reporting.figures.canvas import COLOURS, VARIANT_COLOURS, dots, drawing, guide, line, log_scale
 from vra_lib.studies.classes import OneIntegral
+from vra_lib.support.arrays import Floats
 
 
 def funnel(trials: Floats, successes: Floats) -> None:

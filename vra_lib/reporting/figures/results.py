@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from vra_lib.coverage.layout import interval
-from vra_lib.coverage.statute import Thresholds
+from vra_lib.estimation.uncertainty import interval
+from vra_lib.law.statute import Thresholds
 from vra_lib.reporting.figures.canvas import COLOURS, dots, drawing, guide, line, log_scale, plain_numbers
 
 _THRESHOLD_LABELS = {

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.reporting.figures.canvas import COLOURS, dots, drawing, line
+from vra_lib.support.arrays import Floats
 
 
 def paths(periods: Sequence[str], titles: Sequence[str], direct: Floats, draws: Floats) -> None:

@@ -12,11 +12,11 @@ from scipy.special import fdtrc, ndtr
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.data.tabulation.covariates import COVARIATES, STATE_RATES
 from vra_lib.models.results import STAGES
-from vra_lib.resources import bundled_yaml
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 from vra_lib.studies.diagnostics import class_gaps, stored_estimates
 from vra_lib.studies.dossier.residuals import Criticism
 from vra_lib.studies.samples import GEOGRAPHY_LABELS, size_class
+from vra_lib.support.resources import bundled_yaml
 from vra_lib.variance.replication import ratio
 
 #: From best to worst, by their key in ``params/checks.yaml``.

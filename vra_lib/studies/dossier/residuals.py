@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import betainc, betaincinv, expit, logit, ndtr, ndtri, softmax, xlog1py, xlogy
 
-from vra_lib.arrays import Floats
 from vra_lib.data.tabulation import SAMPLE_SIZES, GroupTable
 from vra_lib.data.tabulation.size_covariates import derived, is_derived
 from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.model_classes import MODEL_CLASSES, Options, fit_model
 from vra_lib.models.counts import scale_counts
 from vra_lib.models.results import STAGES, Term
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
+from vra_lib.support.arrays import Floats
 from vra_lib.variance.replication import ratio
 
 _SCORES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(24)

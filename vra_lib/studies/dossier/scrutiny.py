@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from vra_lib.run_folder import Run
+from vra_lib.runs.run_folder import Run
 from vra_lib.studies.decisions import decisions, too_close
 from vra_lib.studies.dossier import checks
 from vra_lib.studies.dossier.residuals import Criticism, criticise
 from vra_lib.studies.dossier.variants import Variants, compare_variants
-from vra_lib.workers import one_thread
+from vra_lib.support.workers import one_thread
 
 
 @dataclass(frozen=True)

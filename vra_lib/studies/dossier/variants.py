@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
 from vra_lib.data.groups import all_groups
 from vra_lib.data.tabulation import GroupTable, Tabulation
 from vra_lib.estimation import calibrated
@@ -21,9 +20,10 @@ from vra_lib.localities.counties import county_counts
 from vra_lib.models.counts import scale_counts
 from vra_lib.models.regularized import StagePrior
 from vra_lib.models.results import STAGES
-from vra_lib.parameters import Parameters
-from vra_lib.run_folder import Run
+from vra_lib.runs.parameters import Parameters
+from vra_lib.runs.run_folder import Run
 from vra_lib.studies.decisions import NEAR, covered_under
+from vra_lib.support.arrays import Floats
 
 AS_RUN = "This run"
 #: Each variant that is one of the paper's models, with its class. The last two change MLN-D in one way each.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.studies.sample_census.office import ALL_ADULTS, Office, sum_by
+from vra_lib.support.arrays import Floats, Ints
 
 #: The fewest blocks to sample from a stratum, which keeps the ratio's bias small.
 MIN_BLOCKS = 10

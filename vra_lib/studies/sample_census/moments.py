@@ -5,7 +5,7 @@ Strata are sampled independently, so each function takes one stratum's blocks, a
 
 import numpy as np
 
-from vra_lib.arrays import Floats, Ints
+from vra_lib.support.arrays import Floats, Ints
 
 
 def ratio_moments(totals: Floats, cases: Ints, sampled: int) -> tuple[Floats, Floats]:

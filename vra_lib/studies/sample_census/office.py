@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy.cluster.hierarchy import fcluster, linkage
 
-from vra_lib.arrays import Bools, Floats, Ints
 from vra_lib.data.block_tables import CHILDREN, RACES
+from vra_lib.support.arrays import Bools, Floats, Ints
 
 #: An office has the first four, which count adults, or all. ``total`` is of adults, and ``population`` of everyone.
 CHARACTERISTICS = (*RACES, "total", *CHILDREN, "population")

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from scipy.stats import hypergeom
 
-from vra_lib.arrays import Floats, Ints
 from vra_lib.data.block_tables import CHILDREN, DELIVERIES
 from vra_lib.studies.sample_census import moments
 from vra_lib.studies.sample_census.design import Design
 from vra_lib.studies.sample_census.office import CHARACTERISTICS, Office, sum_by
+from vra_lib.support.arrays import Floats, Ints
 
 ESTIMATORS = ("ratio", "royall", "horvitz-thompson")
 #: Each level of area, with the columns that name one.

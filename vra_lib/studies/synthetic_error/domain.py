@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vra_lib.arrays import Floats
-from vra_lib.coverage.layout import MARGIN
 from vra_lib.data.block_tables import SAMPLES
-from vra_lib.variance.replication import ratio
+from vra_lib.support.arrays import Floats
+from vra_lib.variance.replication import MARGIN, ratio
 
 
 @dataclass(frozen=True)

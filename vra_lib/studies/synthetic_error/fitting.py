@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from vra_lib.arrays import Floats
 from vra_lib.models.bayes.arviz_bridge import chain_diagnostics, split_r_hat
 from vra_lib.models.bayes.posterior import chains_agree
 from vra_lib.studies.synthetic_error.domain import Domain, cem_ratio
+from vra_lib.support.arrays import Floats
 
 #: The seven parameters, in the order of a fit's columns.
 TERMS = (*(f"{name} {rate}" for name in ("intercept", "ownership", "sd") for rate in ("ce", "match")), "correlation")

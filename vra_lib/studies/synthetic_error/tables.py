@@ -6,10 +6,10 @@ from dataclasses import astuple
 import numpy as np
 import pandas as pd
 
-from vra_lib.coverage.layout import MARGIN
 from vra_lib.data.synthetic.blocks import CoverageTruth, draw_coverage_blocks
 from vra_lib.studies.synthetic_error.domain import cem_ratio, split_domains, synthetic_estimates, undercount_interval
 from vra_lib.studies.synthetic_error.fitting import TERMS, BlockFit, fit
+from vra_lib.variance.replication import MARGIN
 
 #: The simulated nation: its domains, the blocks in each, and those sampled.
 SIZE = (8, 2000, 120)

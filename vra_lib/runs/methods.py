@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from vra_lib.coverage.chances import Statute, chance_bounds
-from vra_lib.coverage.statute import Thresholds
+from vra_lib.law.statute import Thresholds
 from vra_lib.data.groups import EVERYONE
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.estimation import calibrated_rows, official

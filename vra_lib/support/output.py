@@ -12,7 +12,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from vra_lib.errors import InputError
+from vra_lib.support.errors import InputError
 
 _LOCK, _SCRATCH, _READY, _OBSOLETE = ".vra-lock", ".vra-writing-", ".vra-ready-", ".obsolete.json"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)

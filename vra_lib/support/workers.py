@@ -11,12 +11,12 @@ from functools import cache
 from types import ModuleType
 from typing import Any, TypeVar
 
-from vra_lib.progress import LOG, log_shown
+from vra_lib.support.progress import LOG, log_shown
 
 T = TypeVar("T")
 _AHEAD = """
 import importlib, sys
-from vra_lib.workers import collect_seldom
+from vra_lib.support.workers import collect_seldom
 collect_seldom()
 for name in sys.argv[1:]:
     importlib.import_module(name).warm_up()

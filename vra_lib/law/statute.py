@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from vra_lib.arrays import Bools, Floats
-from vra_lib.data.geography import JURISDICTIONS
-from vra_lib.estimation.rules import Settings
+from vra_lib.data.geography.kinds import JURISDICTIONS
+from vra_lib.support.arrays import Bools, Floats
+from vra_lib.support.settings import Settings
 
 FLAGS = ["FLAG10", "FLAG5", "FLAG_EDU", "FLAG_ST", "FLAG_JURIS", "FLAG_AIAN", "FLAG_ANRC", "FLAG_COV"]
 

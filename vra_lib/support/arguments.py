@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
-from vra_lib.errors import InputError
+from vra_lib.support.errors import InputError
 
 P = ParamSpec("P")
 T = TypeVar("T")

@@ -13,7 +13,7 @@ import pandas as pd
 from vra_lib.coverage.chances import with_p_covered
 from vra_lib.coverage.determinations import decide, with_coverage
 from vra_lib.coverage.layout import bureau_table
-from vra_lib.coverage.statute import Thresholds
+from vra_lib.law.statute import Thresholds
 from vra_lib.data.files import Source
 from vra_lib.data.geography.boundaries import read_boundaries
 from vra_lib.data.geography.crosswalk import Crosswalk, match_crosswalks, with_puma_names
@@ -23,7 +23,7 @@ from vra_lib.data.survey import DEMO_INPUT, Survey, describe_input, read_survey
 from vra_lib.data.synthetic import SCALES, make_nation
 from vra_lib.data.tabulation import size_covariates
 from vra_lib.data.tabulation.area_covariates import AreaCovariates, gap_notices, match_areas
-from vra_lib.errors import InputError, listed
+from vra_lib.support.errors import InputError, listed
 from vra_lib.estimation.checkpoints import Checkpoints, code_checksum, package_versions
 from vra_lib.localities.allocation import Allocation, allocate
 from vra_lib.localities.counties import county_chances, with_intervals
@@ -31,11 +31,11 @@ from vra_lib.localities.from_tables import allocate_with_tables
 from vra_lib.localities.populations import CountyPopulations, read_county_populations
 from vra_lib.localities.respondents import count_respondents
 from vra_lib.localities.table_notices import table_years
-from vra_lib.localities.tables import Published, read_published_tables
-from vra_lib.methods import estimate
-from vra_lib.notices import Standing, sort_out
-from vra_lib.parameters import Parameters
-from vra_lib.run_folder import Contents
+from vra_lib.localities.tables import PublishedTables, read_published_tables
+from vra_lib.runs.methods import estimate
+from vra_lib.support.notices import Notice, Standing, sort_out
+from vra_lib.runs.parameters import Parameters
+from vra_lib.runs.run_folder import Contents
 
 
 @dataclass(frozen=True)
@@ -142,6 +142,7 @@ def _describe(
         "puma_censuses": list(survey.period.censuses) if survey.period else [],
         **dict(zip(("notices", "warnings"), sort_out(notices), strict=True)),
         "standing_notices": [notice for notice in dict.fromkeys(notices) if isinstance(notice, Standing)],
+        "notice_codes": sorted({notice.code for notice in notices if isinstance(notice, Notice)}),
         "versions": {"python": platform.python_version()} | package_versions(),
         "fingerprint": hashlib.sha256(json.dumps([given, settings, code_checksum()]).encode()).hexdigest(),
         **settings,
@@ -170,7 +171,7 @@ def _choose_allocation(
     crosswalks: list[Crosswalk],
     populations: list[CountyPopulations],
     groups: list[str],
-    published: Published | None,
+    published: PublishedTables | None,
     sources: Sequence[Source],
 ) -> tuple[Survey, Allocation | None, list[str]]:
     """Return the survey with any names that the crosswalks give its PUMAs, their way to counties, and notices."""

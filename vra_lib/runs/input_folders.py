@@ -13,7 +13,7 @@ from vra_lib.data.files.table import NotATableError, reading
 from vra_lib.data.geography import places
 from vra_lib.data.geography.tracts import TRACT_COLUMNS, is_tract_file
 from vra_lib.data.records import ipums, person_table, pums
-from vra_lib.errors import InputError, listed
+from vra_lib.support.errors import InputError, listed
 from vra_lib.localities.table_layouts import is_published, known_columns
 
 _PEOPLE = (pums.SIGNATURE, ipums.SIGNATURE, person_table.SIGNATURE)

@@ -9,7 +9,7 @@ from time import monotonic
 from typing import TypeVar
 
 T = TypeVar("T")
-LOG = logging.getLogger(__name__)
+LOG = logging.getLogger("vra_lib.progress")
 _SECONDS_BETWEEN_LINES = 15
 #: Control characters, which can move the cursor or rewrite the screen, and the marks that reorder or break a line.
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")

@@ -13,21 +13,21 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from vra_lib import stored_tables
-from vra_lib.coverage.statute import Thresholds
+from vra_lib.runs import stored_tables
+from vra_lib.law.statute import Thresholds
 from vra_lib.data.files import write_csv
-from vra_lib.data.geography import JURISDICTIONS
+from vra_lib.data.geography.kinds import JURISDICTIONS
 from vra_lib.data.groups import Group, find_group
 from vra_lib.data.survey import Survey
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.data.tabulation.storage import load_sample_sizes, load_tabulation, save_tabulation
-from vra_lib.errors import InputError, listed
+from vra_lib.support.errors import InputError, listed
 from vra_lib.estimation.batch import in_order
-from vra_lib.estimation.ladder import is_as_asked
+from vra_lib.runs import old_folders
 from vra_lib.estimation.quantities import QUANTITIES
 from vra_lib.localities.allocation import Allocation
 from vra_lib.models.results import STAGES
-from vra_lib.output import finish_moves, read_json, write_json
+from vra_lib.support.output import finish_moves, read_json, write_json
 
 FORMAT_VERSION = 1
 #: The CSV tables that every run has.
@@ -77,6 +77,8 @@ class Run:
             raise InputError(f"{self.folder / 'run.json'} is damaged: it has lost {listed(lost)}. Make the run again.")
         for key in ("area_covariates", "warnings"):  # the first release did not write these
             self.info.setdefault(key, [])
+        if "notice_codes" not in self.info:
+            self.info["notice_codes"] = old_folders.notice_codes(self.info)
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -116,9 +118,8 @@ class Run:
         fit = models.groupby(["geo_type", "lmg", "region"], sort=False).ngroup()
         # The file may have been sorted, and readers count on the order of a fit's stages.
         models = models.iloc[np.lexsort([pd.Index(STAGES).get_indexer(models["stage"]), fit])].reset_index(drop=True)
-        if "as_asked" not in models:  # the first release did not write it
-            fits = zip(models["converged"], models["fallback"], strict=True)
-            models["as_asked"] = [int(is_as_asked(converged == 1, steps.split("; "))) for converged, steps in fits]
+        if "as_asked" not in models:
+            models["as_asked"] = old_folders.as_asked(models)
         return models
 
     @cached_property

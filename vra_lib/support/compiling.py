@@ -21,7 +21,7 @@ from numba.core.registry import CPUDispatcher
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
-from vra_lib.progress import LOG
+from vra_lib.support.progress import LOG
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -148,5 +148,7 @@ def _announce(purpose: str, remark: str) -> None:
 @cache
 def _checksum() -> str:
     """Hash this module, and every one that imports it."""
-    sources = map(Path.read_bytes, sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"from vra_lib.compiling import" in text)).hexdigest()
+    sources = map(Path.read_bytes, sorted(Path(__file__).parents[1].rglob("*.py")))
+    return hashlib.sha256(
+        b"".join(text for text in sources if b"from vra_lib.support.compiling import" in text)
+    ).hexdigest()
