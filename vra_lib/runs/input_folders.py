@@ -13,8 +13,9 @@ from vra_lib.data.files.table import NotATableError, reading
 from vra_lib.data.geography import places
 from vra_lib.data.geography.tracts import TRACT_COLUMNS, is_tract_file
 from vra_lib.data.records import ipums, person_table, pums
-from vra_lib.support.errors import InputError, listed
 from vra_lib.localities.table_layouts import is_published, known_columns
+from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Notice
 
 _PEOPLE = (pums.SIGNATURE, ipums.SIGNATURE, person_table.SIGNATURE)
 _BESIDE_PEOPLE = (places.NAME_COLUMNS, places.OVERLAP_COLUMNS, places.TRUTH_COLUMNS)
@@ -33,7 +34,7 @@ class Found:
     crosswalks: list[Source] = field(default_factory=list)
     tables: list[Source] = field(default_factory=list)
     outlines: list[Path] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
 
 
 def sort_inputs(inputs: Sequence[Source]) -> Found:
@@ -69,7 +70,10 @@ def _add_folder(folder: Path, found: Found) -> None:
             kind.append(path)
     if unused := unused + [path.name for path in found.outlines[1:]]:
         found.notices.append(
-            f"These files in {folder.name} were not used, being no known input or further outlines: {listed(unused)}."
+            Notice(
+                "unused-files",
+                f"These files in {folder.name} were not used, being no known input or further outlines: {listed(unused)}.",
+            )
         )
 
 

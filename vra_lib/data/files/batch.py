@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from vra_lib.support.arrays import Bools, Floats, Ints
 from vra_lib.support.errors import InputError
+from vra_lib.support.notices import Notice
 
 T = TypeVar("T")
 
@@ -75,7 +76,7 @@ class Batch:
     rows: Ints
     headings: Mapping[str, str]
     decimal_mark: str | None = "."
-    notices: set[str] = field(default_factory=set)
+    notices: set[Notice] = field(default_factory=set)
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -20,6 +20,7 @@ from vra_lib.data.files.read_ahead import ahead
 from vra_lib.data.files.table import Wanted
 from vra_lib.support.arrays import Ints
 from vra_lib.support.errors import InputError
+from vra_lib.support.notices import Notice
 
 _CHUNK_BYTES = 8 << 20
 _SAMPLE_BYTES = 256 << 10
@@ -59,7 +60,7 @@ def sniff(stream: IO[bytes], name: str, is_known: Callable[[str], bool]) -> Layo
 
 
 def read_chunks(
-    stream: IO[bytes], name: str, layout: Layout, wanted: Wanted, notices: set[str]
+    stream: IO[bytes], name: str, layout: Layout, wanted: Wanted, notices: set[Notice]
 ) -> Iterator[tuple[list[pa.Array], Ints]]:
     """Yield the ``wanted`` columns as text, with their row numbers, a few megabytes at a time.
 
@@ -92,7 +93,7 @@ def read_chunks(
             yield columns, rows
 
 
-def _chunks(stream: IO[bytes], name: str, size: int, notices: set[str]) -> Iterator[bytes]:
+def _chunks(stream: IO[bytes], name: str, size: int, notices: set[Notice]) -> Iterator[bytes]:
     """Yield the text as UTF-8, in pieces that end where a record ends."""
     block, pending = stream.read(size), b""
     wide = _wide_encoding(block)
@@ -114,7 +115,7 @@ def _chunks(stream: IO[bytes], name: str, size: int, notices: set[str]) -> Itera
         last = len(block) < size
 
 
-def decode(raw: bytes, name: str, notices: set[str]) -> str:
+def decode(raw: bytes, name: str, notices: set[Notice]) -> str:
     """Return the whole of a text, whatever its encoding."""
     if wide := _wide_encoding(raw):
         return raw.decode(wide, errors="replace")
@@ -131,13 +132,18 @@ def _wide_encoding(start: bytes) -> str | None:
     return "utf-16-be" if re.match(rb"(?:\0[^\0]){4}", start) else None
 
 
-def _as_utf8(chunk: bytes, name: str, notices: set[str]) -> bytes:
+def _as_utf8(chunk: bytes, name: str, notices: set[Notice]) -> bytes:
     """Take any bytes that are not UTF-8 for Windows-1252, the Census Bureau's own encoding, and say so."""
     if chunk.isascii():
         return chunk
     repaired = chunk.decode(errors="vra-windows-1252").encode()
     if repaired != chunk:
-        notices.add(f"{name} is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8.")
+        notices.add(
+            Notice(
+                "not-utf-8",
+                f"{name} is not UTF-8, so it was read as Windows-1252. If names look wrong, save it as UTF-8.",
+            )
+        )
     return repaired
 
 

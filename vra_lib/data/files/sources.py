@@ -22,6 +22,7 @@ from isal import igzip, isal_zlib
 from vra_lib.data.files import delimited, documents, statistical
 from vra_lib.data.files.table import Chunks, Levels, NotATableError, Table, Wanted, column_key, reading
 from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Notice
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 _Opener = Callable[[], AbstractContextManager[IO[bytes]]]
@@ -109,7 +110,7 @@ def _packed_tables(name: str, open_stream: _Opener, known: Collection[str]) -> l
 
 
 def _text_table(name: str, open_stream: _Opener, known: Collection[str]) -> Table:
-    notices: set[str] = set()
+    notices: set[Notice] = set()
     with open_stream() as stream:
         start = stream.read(256)
     if re.match(rb'[\s\xef\xbb\xbf\xff\xfe]*(\[\s*[\[{]|\{\s*")', start.replace(b"\0", b"")):
@@ -137,7 +138,9 @@ def _workbook_tables(path: Path, name: str, size: int, known: Collection[str]) -
     }
     useful = [title for title, table in tables.items() if len(set(table.keys) & set(known)) >= 2] or list(tables)[:1]
     if others := [title for title in tables if title not in useful]:
-        tables[useful[0]].notices.add(f"{name}: these sheets hold no known table, and were not read: {listed(others)}.")
+        tables[useful[0]].notices.add(
+            Notice("unread-sheets", f"{name}: these sheets hold no known table, and were not read: {listed(others)}.")
+        )
     return [tables[title] for title in useful]
 
 
@@ -162,7 +165,12 @@ def _zip_tables(path: Path, entries: list[zipfile.ZipInfo], known: Collection[st
     useful = [name for name in found if any(set(table.keys) & set(known) for table in found[name])] or list(found)
     tables = [table for name in useful for table in found[name]]
     if others := [name for name in files if name not in useful]:
-        tables[0].notices.add(f"{path}: these files are not known tables, and were not read: {listed(others)}.")
+        tables[0].notices.add(
+            Notice(
+                "unread-archive-members",
+                f"{path}: these files are not known tables, and were not read: {listed(others)}.",
+            )
+        )
     return tables
 
 

@@ -20,6 +20,7 @@ from vra_lib.data.files.batch import Batch
 from vra_lib.data.files.read_ahead import ahead
 from vra_lib.support.arrays import Ints
 from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Notice
 
 Chunks: TypeAlias = Iterator[tuple[list[pa.Array], Ints]]
 Form: TypeAlias = Literal["stored", "numeric", "repeated"]
@@ -58,7 +59,7 @@ class Table:
     headings: Sequence[str]
     read_chunks: Callable[[Wanted], Chunks]
     decimal_mark: str | None = "."
-    notices: set[str] = field(default_factory=set)
+    notices: set[Notice] = field(default_factory=set)
     read_levels: Callable[[int], Levels] = lambda position: {}
     aliases: Mapping[str, str] = field(default_factory=dict)
 
@@ -128,7 +129,12 @@ class Table:
         if not last_row:
             raise InputError(f"{self.name} has a header but no rows.")
         if last_row == _LAST_SPREADSHEET_ROW:
-            self.notices.add(f"{self.name} ends at a spreadsheet's last row, {last_row:,}. Check that none was lost.")
+            self.notices.add(
+                Notice(
+                    "last-spreadsheet-row",
+                    f"{self.name} ends at a spreadsheet's last row, {last_row:,}. Check that none was lost.",
+                )
+            )
 
     def whole(self, columns: Iterable[str] | None = None) -> Batch:
         """Return a small table's ``columns``, or all its named columns, in one batch."""

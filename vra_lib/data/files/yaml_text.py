@@ -9,7 +9,7 @@ import yaml
 
 from vra_lib.data.files.delimited import decode
 from vra_lib.support.errors import InputError
-from vra_lib.support.notices import Doubt
+from vra_lib.support.notices import Doubt, Notice
 
 MAX_BYTES = 256 << 10
 MAX_DEPTH = 20
@@ -18,7 +18,7 @@ MAX_VALUES = 100_000
 MAX_VALUE_LENGTH = 1_000
 
 
-def read_yaml(path: Path, notices: set[str] | None = None) -> Mapping[str, Any]:
+def read_yaml(path: Path, notices: set[Notice] | None = None) -> Mapping[str, Any]:
     """Read a file of names with values, in any encoding that a table may have, or refuse it."""
     notices = set() if notices is None else notices
     try:
@@ -34,7 +34,11 @@ def read_yaml(path: Path, notices: set[str] | None = None) -> Mapping[str, Any]:
         content = yaml.load(text, _Loader)
         for key in _overridden(yaml.compose(text, _Loader), set()):
             place = f"{path}, line {key.start_mark.line + 1}"
-            notices.add(Doubt(f"{place}: {key.value} is given again further down, so this one was not used."))
+            notices.add(
+                Doubt(
+                    "repeated-yaml-key", f"{place}: {key.value} is given again further down, so this one was not used."
+                )
+            )
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: not valid YAML ({error.problem}).") from None

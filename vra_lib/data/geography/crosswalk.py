@@ -13,7 +13,7 @@ from vra_lib.data.geography import Area, all_states, pad_code, parse_state
 from vra_lib.data.records.period import Period
 from vra_lib.data.records.persons import STATE_KEYS
 from vra_lib.support.errors import InputError, listed
-from vra_lib.support.notices import Doubt
+from vra_lib.support.notices import Doubt, Notice
 
 #: Geocorr's names for the PUMA, with the census that defines each. A plain ``puma`` does not say.
 _CENSUS = {"puma2k": 2000, "puma00": 2000, "puma10": 2010, "puma12": 2010, "puma20": 2020, "puma22": 2020, "puma": 0}
@@ -38,7 +38,7 @@ class Crosswalk:
     name: str
     census: int
     links: pd.DataFrame
-    notices: list[str]
+    notices: list[Notice]
     unplaced: dict[str, float] = field(default_factory=dict)
 
 
@@ -51,7 +51,12 @@ def read_crosswalk(source: Source) -> Crosswalk:
         raise InputError(f"{table.name} has no column for the {lacks}, which a Geocorr crosswalk needs.")
     table.require(["afact", *["state"] * (not county)], "a Geocorr crosswalk")
     if others := [key for key in table.keys if re.fullmatch(_COUNTY, key) and key != county]:
-        table.notices.add(f"{table.name} has several columns of counties. It was read by {county}, not {others[0]}.")
+        table.notices.add(
+            Notice(
+                "several-county-columns",
+                f"{table.name} has several columns of counties. It was read by {county}, not {others[0]}.",
+            )
+        )
     batch = table.whole()
     if all(re.search("[a-z]{4}", batch.text(key)[0].lower()) for key in ("afact", puma)):  # Geocorr's second header
         batch = batch.where(np.arange(len(batch)) > 0)
@@ -94,7 +99,7 @@ def read_crosswalk(source: Source) -> Crosswalk:
 
 def match_crosswalks(
     crosswalks: Sequence[Crosswalk], pumas: Collection[str], period: Period
-) -> tuple[pd.DataFrame, list[str]]:
+) -> tuple[pd.DataFrame, list[Notice]]:
     """Return the links for the states of ``pumas``, under the sample's identifiers, and any notices.
 
     Each link gains its ``census``, and whether its PUMA is ``sampled``. Where several files have a state, MCDs are
@@ -115,8 +120,11 @@ def match_crosswalks(
         if census == 2000 and f"2277777{suffix}" in pumas and links["puma"].isin(list(_AFTER_KATRINA)).any():
             links = _joined_after_katrina(links)
             notices.append(
-                "Louisiana's PUMA 77777 stands for 01801, 01802 and 01905, which were joined after Hurricane Katrina. "
-                "It is divided among their parishes by the crosswalk's populations, which may be from before the storm."
+                Notice(
+                    "katrina-puma",
+                    "Louisiana's PUMA 77777 stands for 01801, 01802 and 01905, which were joined after Hurricane Katrina. "
+                    "It is divided among their parishes by the crosswalk's populations, which may be from before the storm.",
+                )
             )
         links["puma"] += suffix
         links.loc[links["puma_name"] != "", "puma_name"] += f" ({census} PUMA)" * split  # many keep their names
@@ -135,17 +143,28 @@ def match_crosswalks(
             people = "" if np.isnan(total := sum(own.values())) else f", who number {total:,.0f}"
             where = listed(all_states()[state].name for state in own)
             notices.append(
-                f"{walk.name} gives no PUMA or no place for some people in {where}{people}. They were left out."
+                Notice(
+                    "unplaced-people",
+                    f"{walk.name} gives no PUMA or no place for some people in {where}{people}. They were left out.",
+                )
             )
     elsewhere = [walk.name for walk in crosswalks if not walk.links["state"].isin(states).any()]
     if elsewhere:
         notices.append(
-            Doubt(f"These crosswalks have none of the records' states, and were not used: {listed(elsewhere)}.")
+            Doubt(
+                "crosswalks-of-other-states",
+                f"These crosswalks have none of the records' states, and were not used: {listed(elsewhere)}.",
+            )
         )
     if unused := [walk.name for walk in crosswalks if walk.name not in (*used, *elsewhere)]:
-        notices.append(f"This sample did not need {listed(unused)}.")
+        notices.append(Notice("unneeded-crosswalks", f"This sample did not need {listed(unused)}."))
     if not period.censuses or not all(walk.census for walk in crosswalks):
-        notices.append("Nothing confirms that the crosswalk and the records use the PUMAs of one census. Check that.")
+        notices.append(
+            Notice(
+                "unconfirmed-puma-census",
+                "Nothing confirms that the crosswalk and the records use the PUMAs of one census. Check that.",
+            )
+        )
     if (kinds := links.groupby("state")["geo_type"].nunique()).max() > 1:
         raise InputError(f"In {all_states()[kinds.idxmax()].name}, one crosswalk leads to MCDs and one to counties.")
     return links.assign(sampled=links["puma"].isin(list(pumas))), notices

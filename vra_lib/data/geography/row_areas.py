@@ -17,7 +17,7 @@ from vra_lib.data.files.batch import is_blank
 from vra_lib.data.geography import all_states, pad_code, split_identifier
 from vra_lib.data.geography.counties import real_counties
 from vra_lib.support.errors import InputError, listed
-from vra_lib.support.notices import Doubt
+from vra_lib.support.notices import Doubt, Notice
 
 #: The kinds of row that can be used. Every other kind is named by the words that a message has for it.
 COUNTY, TOWN = "county", "mcd"
@@ -131,7 +131,7 @@ def row_areas(batch: Batch, columns: AreaColumns, counties: Set[str] = frozenset
     return rows.drop(columns="bare")
 
 
-def check_row_areas(name: str, rows: pd.DataFrame) -> list[str]:
+def check_row_areas(name: str, rows: pd.DataFrame) -> list[Notice]:
     """Refuse a table of other areas that pass for counties, and warn of a few codes that are no county's.
 
     ``rows`` are those of :func:`row_areas`, for the whole table.
@@ -149,7 +149,12 @@ def check_row_areas(name: str, rows: pd.DataFrame) -> list[str]:
             f"county's ({listed(unknown, 3)}), so they may be districts or ZIP code areas. {remedy}"
         )
     if len(unknown):
-        return [Doubt(f"{name}: these codes are no county's, so their rows were not used: {listed(unknown)}.")]
+        return [
+            Doubt(
+                "unknown-county-codes",
+                f"{name}: these codes are no county's, so their rows were not used: {listed(unknown)}.",
+            )
+        ]
     return []
 
 

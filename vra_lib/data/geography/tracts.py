@@ -13,6 +13,7 @@ from vra_lib.data.files import Source, Table, open_table
 from vra_lib.data.geography import pad_code
 from vra_lib.data.geography.crosswalk import Crosswalk, read_crosswalk
 from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Notice
 
 _TRACT = {"statefp": 2, "countyfp": 3, "tractce": 6}
 TRACT_COLUMNS = frozenset({*_TRACT, "puma5ce", "population"})
@@ -60,6 +61,11 @@ def _joined(table: Table, populations: list[pd.Series]) -> Crosswalk:
     links["afact"] = links["pop20"] / links.groupby([links["county"].str[:2], "puma"])["pop20"].transform("sum")
     notices = sorted(table.notices)
     if len(uncounted := tracts.index[tracts["pop20"].isna()]):
-        notices.append(f"These tracts of {table.name} have no population, and count as empty: {listed(uncounted)}.")
+        notices.append(
+            Notice(
+                "tracts-without-population",
+                f"These tracts of {table.name} have no population, and count as empty: {listed(uncounted)}.",
+            )
+        )
     census = re.search(r"20[1-9]0", Path(table.name).name)
     return replace(read_crosswalk(links), name=table.name, census=int(census[0]) if census else 0, notices=notices)
