@@ -14,11 +14,13 @@ import pandas as pd
 import yaml
 from scipy import sparse
 
+from vra_lib.data.files import open_table
+from vra_lib.data.records import pums
 from vra_lib.data.records.replicates import household_keys
+from vra_lib.data.tabulation.respondents import cell_codes
 from vra_lib.localities import conversion
 from vra_lib.localities.conversion import Sampled, Tuning
 from vra_lib.localities.measures import LANGUAGES, TARGET, group_measures
-from vra_lib.localities.respondents import cell_codes, people_of, person_tables
 from vra_lib.models import regularized
 
 NEIGHBOURS = 4
@@ -60,12 +62,25 @@ class Households:
         return scaled.T @ scaled / np.sqrt(np.outer(*[self.counts.sum(axis=0)] * 2))
 
 
+def people_and_households(files, *, language):
+    """Yield each batch of people in PUMS files, with a key of each one's household."""
+    for path in files:
+        table = open_table(path, pums.SIGNATURE)
+        serial_numbers = table.whole(["serialno"])
+        household_of, keys = household_keys(serial_numbers, "serialno")
+        start = 0
+        for people in pums.read_pums(table, with_language=language).batches:
+            stop = start + len(people.age)
+            yield people, keys[household_of[start:stop]]
+            start = stop
+        assert start == len(serial_numbers), f"{path} has rows that hold no person"
+
+
 def read(files, *, language):
     """Return the households of each group."""
     parts, weights = {}, []
-    for batch, people in people_of(person_tables(files)):
-        codes, home = cell_codes(batch, people, language=language), people.placements[0]
-        index, keys = household_keys(batch, "serialno")
+    for people, household in people_and_households(files, language=language):
+        codes, home = cell_codes(people), people.home
         puma = np.array([area.geo_id for area in home.areas])[home.index]
         weights.append(pd.Series(people.weights.full).groupby(puma).agg(["sum", "size"]))
         for lmg, own in codes.items():
@@ -73,7 +88,7 @@ def read(files, *, language):
             counted = np.transpose([TARGET, *(measure.cells for measure in measures)])[own]
             rows = counted.any(axis=1)
             values = pd.DataFrame(counted[rows] * people.weights.full[rows, None])
-            parts.setdefault(lmg, []).append(values.groupby([puma[rows], keys[index][rows]]).sum())
+            parts.setdefault(lmg, []).append(values.groupby([puma[rows], household[rows]]).sum())
     totals = pd.concat(weights).groupby(level=0).sum()
     found = {}
     for lmg, own in parts.items():

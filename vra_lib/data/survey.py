@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from types import ModuleType
 
 import pandas as pd
 
@@ -18,6 +19,7 @@ from vra_lib.data.records.period import Evidence, Period, settle_period
 from vra_lib.data.records.persons import PersonSource
 from vra_lib.data.tabulation import Tabulation, tabulate
 from vra_lib.data.tabulation.covariates import COVARIATES, OTHER_AIAN_RATES, STATE_RATES
+from vra_lib.data.tabulation.respondents import RespondentCounter, Respondents
 from vra_lib.data.tabulation.tally import Tally
 from vra_lib.data.wholeness import check_wholeness, has_new_puma_codes
 from vra_lib.support.errors import InputError, listed
@@ -28,12 +30,12 @@ FICTIONAL = "These places and people are fictional. They come from a synthetic n
 DEMO_INPUT = {"name": "the synthetic nation (demo scale)"}
 
 _SIDE_COLUMNS = {*places.NAME_COLUMNS, *places.OVERLAP_COLUMNS, *places.TRUTH_COLUMNS}
-_READERS = {
-    pums.SIGNATURE: pums.read_pums,
-    ipums.SIGNATURE: ipums.read_ipums,
-    person_table.SIGNATURE: person_table.read_person_table,
-}
-_KNOWN_COLUMNS = _SIDE_COLUMNS.union(*_READERS)
+#: The modules that read person records. Each has the ``SIGNATURE`` of columns by which its files are known.
+_READERS = (pums, ipums, person_table)
+_PERSON_COLUMNS = pums.SIGNATURE | ipums.SIGNATURE | person_table.SIGNATURE
+_KNOWN_COLUMNS = _SIDE_COLUMNS | _PERSON_COLUMNS
+#: A table with fewer of a signature's columns is not a file of that kind.
+_LEAST_OF_SIGNATURE = 3
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,8 @@ class Survey:
         The first and last survey years, if the records show them.
     partial
         For each state that is there only in part, what there is of it.
+    respondents
+        For public microdata, and only on request, their counts in the cells of the published tables.
     """
 
     tabulation: Tabulation
@@ -66,6 +70,7 @@ class Survey:
     period: Period | None = None
     years: tuple[int, ...] = ()
     partial: dict[str, str] = field(default_factory=dict)
+    respondents: Respondents | None = None
 
 
 @dataclass
@@ -75,12 +80,16 @@ class _Inputs:
     overlaps: set[tuple[Area, Area]] = field(default_factory=set)
     truth: pd.DataFrame | None = None
 
-    def add(self, table: Table) -> None:
+    def add(self, table: Table, *, with_language: bool) -> None:
         """Recognise a table by its columns, and check its header."""
-        keys = set(table.unmerged(frozenset().union(*_READERS)).keys)
-        signature = max(_READERS, key=lambda columns: len(keys & columns))
-        if len(keys & signature) >= 3:
-            self.people.append(_READERS[signature](table))
+        keys = set(table.keys)
+        reader = _reader_of(table)
+        if reader is person_table:
+            self.people.append(person_table.read_person_table(table))
+        elif reader is pums:
+            self.people.append(pums.read_pums(table, with_language=with_language))
+        elif reader is ipums:
+            self.people.append(ipums.read_ipums(table, with_language=with_language))
         elif "afact" in keys:
             raise InputError(f"{table.name} is a crosswalk. Give it with --crosswalk.")
         elif "vot_true" in keys:
@@ -99,20 +108,42 @@ class _Inputs:
             )
 
 
-def read_survey(sources: Sequence[Source], people: Iterable[Table] = (), *, older_pumas: bool = True) -> Survey:
+def _reader_of(table: Table) -> ModuleType | None:
+    """Return the reader whose signature a table has most of, or None if it does not hold person records."""
+    keys = set(table.unmerged(_PERSON_COLUMNS).keys)
+    reader = max(_READERS, key=lambda reader: len(keys & reader.SIGNATURE))
+    return reader if len(keys & reader.SIGNATURE) >= _LEAST_OF_SIGNATURE else None
+
+
+def _all_have_language(tables: Iterable[Table]) -> bool:
+    """Say whether every file of public microdata among ``tables`` gives the language spoken at home."""
+    for table in tables:
+        reader = _reader_of(table)
+        if reader is pums or reader is ipums:
+            keys = set(table.unmerged(reader.LANGUAGE_COLUMNS).keys)
+            if keys.isdisjoint(reader.LANGUAGE_COLUMNS):
+                return False
+    return True
+
+
+def read_survey(
+    sources: Sequence[Source], people: Iterable[Table] = (), *, older_pumas: bool = True, count_cells: bool = False
+) -> Survey:
     """Read and tabulate person files, with any tables of names, overlaps or true counts among them.
 
     ``people`` are further tables that are already open. Where the codes leave it open whether a 5-year sample's
-    earlier records have ``older_pumas``, that argument settles it.
+    earlier records have ``older_pumas``, that argument settles it. With ``count_cells``, the same pass also counts
+    public microdata in the cells of the published tables, and only then is their language read.
     """
     inputs = _Inputs()
     tables = [*(table for source in sources for table in open_tables(source, _KNOWN_COLUMNS)), *people]
+    with_language = count_cells and _all_have_language(tables)
     for table in tables:
-        inputs.add(table)
+        inputs.add(table, with_language=with_language)
     if not inputs.people:
         raise InputError("None of the files holds person records. Add a PUMS person file or a person table.")
 
-    tally = Tally()
+    tally = Tally(RespondentCounter(language=with_language) if count_cells else None)
     # Each file is begun while the one before is still being added up.
     for source in ahead(replace(source, batches=started(iter(source.batches))) for source in inputs.people):
         tally.add_source(source)
@@ -140,6 +171,7 @@ def read_survey(sources: Sequence[Source], people: Iterable[Table] = (), *, olde
         period=period,
         years=years,
         partial=partial,
+        respondents=tally.respondents.result() if tally.respondents else None,
     )
 
 

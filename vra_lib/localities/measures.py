@@ -2,27 +2,41 @@
 
 A *measure* is a count that a table gives for every place, such as adults who speak Spanish and have limited English.
 The microdata can count the same people, and also the people whom the statute counts, which gives the conversion.
+The kinds of respondent are the *cells* of :mod:`vra_lib.data.tabulation.respondents`.
 """
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeAlias
 
 import numpy as np
 
+from vra_lib.data.tabulation.respondents import (
+    AGED_5_TO_17,
+    AGED_18_TO_64,
+    AGED_65_UP,
+    LESS_THAN_WELL,
+    NATIVE,
+    NATURALISED,
+    NOT_CITIZEN,
+    WELL,
+)
+from vra_lib.data.tabulation.respondents import cells as cells
 from vra_lib.support.arrays import Bools
 
-#: Respondents fall in cells by age (0-4, 5-17, 18-64, 65 up), citizenship (native, naturalised, neither), English
-#: (very well or only, well, worse), whether they are in the group, and whether they speak its language at home.
-SHAPE = (4, 3, 3, 2, 2)
-AGE_LIMITS = (5, 18, 65)
-_CHILD, _WORKING_AGE, _OLD, _ADULT, _FROM_FIVE = [1], [2], [3], [2, 3], [1, 2, 3]
-_NATIVE, _NATURALISED, _ALIEN, _CITIZEN, _FOREIGN = [0], [1], [2], [0, 1], [1, 2]
-_WELL, _WORSE, _LIMITED = [1], [2], [1, 2]
+_ADULT = [AGED_18_TO_64, AGED_65_UP]
+_FROM_FIVE = [AGED_5_TO_17, *_ADULT]
+_CITIZEN = [NATIVE, NATURALISED]
+_FOREIGN_BORN = [NATURALISED, NOT_CITIZEN]
+_LIMITED = [WELL, LESS_THAN_WELL]
 
-#: The groups that have a language in the tables, with its line for "less than very well" in C16001, in B16001, and
-#: in B16001 as it was until 2015, which is called B16001X here.
+#: The people whom the statute counts.
+TARGET = cells(_ADULT, _CITIZEN, _LIMITED, member=True)
+
+#: The tables of languages. B16001X is our name for B16001 as it was until 2015.
+_LANGUAGE_TABLES = ("C16001", "B16001", "B16001X")
+#: The groups that have a language in those tables, with its line for "less than very well" in each.
 LANGUAGES = {
     "hispanic": (5, 5, 5),
     "chinese": (23, 77, 68),
@@ -30,6 +44,9 @@ LANGUAGES = {
     "vietnamese": (26, 89, 89),
     "filipino": (29, 101, 95),
 }
+
+#: A part as it is written in this file: its cells, and its recipes, like ``5 or 3-4`` for line 5, or else 3 less 4.
+_WrittenPart: TypeAlias = tuple[Bools, str]
 
 
 @dataclass(frozen=True)
@@ -49,8 +66,9 @@ class Measure:
 
     @property
     def cells(self) -> Bools:
-        """The respondents whom it counts."""
-        return np.any([part.cells for part in next(iter(self.tables.values()))], axis=0)
+        """The respondents whom it counts. Every table's parts come to the same cells, so the first's are taken."""
+        parts = next(iter(self.tables.values()))
+        return np.any([part.cells for part in parts], axis=0)
 
 
 def line_name(table: str, number: int | str) -> str:
@@ -68,80 +86,92 @@ def title(table: str) -> str:
     return table.removesuffix("X")
 
 
-def cells(
-    ages: Sequence[int] = range(4),
-    status: Sequence[int] = range(3),
-    english: Sequence[int] = range(3),
-    *,
-    member: bool = False,
-    speaker: bool = False,
-) -> Bools:
-    """Mark the cells that meet every condition."""
-    marked = np.zeros(SHAPE, bool)
-    marked[np.ix_(ages, status, english, range(member, 2), range(speaker, 2))] = True
-    return marked.ravel()
+def _measure(label: str, **written: list[_WrittenPart]) -> Measure:
+    """Build a measure from its parts in each table. The keywords are the tables' names."""
+    tables: dict[str, list[Part]] = {}
+    for table, written_parts in written.items():
+        tables[table] = []
+        for part_cells, alternatives in written_parts:
+            recipes = tuple(_parse_recipe(table, formula) for formula in alternatives.split("or"))
+            tables[table].append(Part(part_cells, recipes))
+    return Measure(label, tables)
 
 
-#: The people whom the statute counts.
-TARGET = cells(_ADULT, _CITIZEN, _LIMITED, member=True)
+def _parse_recipe(table: str, formula: str) -> dict[str, int]:
+    """Turn a formula of line numbers, like ``3-4``, into each line's name and sign."""
+    terms = re.findall(r"(-?)(\d+)", formula)
+    return {line_name(table, number): -1 if minus else 1 for minus, number in terms}
 
 
-def _measure(label: str, **tables: list[tuple[Bools, str]]) -> Measure:
-    """Build a measure from recipes written like ``5 or 3-4``: line 5, or else line 3 less line 4."""
-
-    def recipe(table: str, text: str) -> dict[str, int]:
-        return {line_name(table, line): -1 if sign == "-" else 1 for sign, line in re.findall(r"(-?)(\d+)", text)}
-
-    return Measure(
-        label,
-        {
-            table: [Part(own, tuple(recipe(table, way) for way in text.split("or"))) for own, text in parts]
-            for table, parts in tables.items()
-        },
-    )
+def _less_than_very_well(line: int) -> str:
+    """Return the recipes for such a line, which always follows the language's total and its "very well"."""
+    total, very_well = line - 2, line - 1
+    return f"{line} or {total}-{very_well}"
 
 
-def _limited(line: int) -> str:
-    """The line for "less than very well" always follows the language's total and its "very well"."""
-    return f"{line} or {line - 2}-{line - 1}"
+def _spanish_by_ability(age: int, total: int) -> list[_WrittenPart]:
+    """Return B16004's Spanish speakers of one age who speak English "well", and those who speak it worse.
+
+    ``total`` is the line of all that age's Spanish speakers. The four abilities follow it.
+    """
+    very_well, well, not_well, not_at_all = range(total + 1, total + 5)
+    worse = f"{not_well}+{not_at_all} or {total}-{very_well}-{well}"
+    return [
+        (cells([age], english=[WELL], speaker=True), f"{well}"),
+        (cells([age], english=[LESS_THAN_WELL], speaker=True), worse),
+    ]
 
 
-def _by_ability(ages: list[int], total: int) -> list[tuple[Bools, str]]:
-    """B16004 has, after each age's Spanish speakers, "very well", "well", "not well" and "not at all"."""
-    well, worse = f"{total + 2}", f"{total + 3}+{total + 4} or {total}-{total + 1}-{total + 2}"
-    return [(cells(ages, english=own, speaker=True), text) for own, text in ((_WELL, well), (_WORSE, worse))]
+def _spanish_by_status(ages: list[int], lines: dict[int, int]) -> list[_WrittenPart]:
+    """Return B16008's limited-English Spanish speakers of some ages, given the line of each class of citizenship."""
+    return [
+        (cells(ages, [status], _LIMITED, speaker=True), _less_than_very_well(line)) for status, line in lines.items()
+    ]
 
 
-def _adult_citizens(*, member: bool) -> list[tuple[Bools, str]]:
+def _adult_citizens(*, member: bool) -> list[_WrittenPart]:
     """B05003 and B05003I have men and women apart. No cell does, so only whole pairs of lines are used."""
     return [(cells(_ADULT, _CITIZEN, member=member), "9+11+20+22 or 8-12+19-23")]
 
 
-@cache
-def group_measures(lmg: str) -> dict[str, Measure]:
-    """Return the measures of a group that has a language in the tables."""
-    spoken = cells(_FROM_FIVE, english=_LIMITED, speaker=True)
-    tables = zip(("C16001", "B16001", "B16001X"), LANGUAGES[lmg], strict=True)
-    by_language = {table: [(spoken, _limited(line))] for table, line in tables}
-    speakers = "limited-English speakers of the language, aged 5 and over"
-    if lmg != "hispanic":
-        return {"speakers": _measure(speakers, **by_language)}
+def _speakers(lmg: str, **other_tables: list[_WrittenPart]) -> Measure:
+    """Return the one measure that every group's language has, from the tables of languages and any others."""
+    speakers = cells(_FROM_FIVE, english=_LIMITED, speaker=True)
+    language_tables = {
+        table: [(speakers, _less_than_very_well(line))]
+        for table, line in zip(_LANGUAGE_TABLES, LANGUAGES[lmg], strict=True)
+    }
+    return _measure("limited-English speakers of the language, aged 5 and over", **language_tables, **other_tables)
 
-    def by_status(ages: list[int], *lines: int) -> list[tuple[Bools, str]]:
-        return [(cells(ages, [own], _LIMITED, speaker=True), _limited(line)) for own, line in enumerate(lines)]
 
-    young, working, old = _by_ability(_CHILD, 4), _by_ability(_WORKING_AGE, 26), _by_ability(_OLD, 48)
-    adults = by_status(_ADULT, 15, 33, 50)
-    native = (cells(_FROM_FIVE, _NATIVE, _LIMITED, member=True), _limited(6))
-    foreign = (cells(_FROM_FIVE, _FOREIGN, _LIMITED, member=True), _limited(11))
+def _spanish_measures() -> dict[str, Measure]:
+    """Return the measures of people who speak Spanish, whatever their origin."""
+    children_by_ability = _spanish_by_ability(AGED_5_TO_17, total=4)
+    working_well, working_worse = _spanish_by_ability(AGED_18_TO_64, total=26)
+    old_well, old_worse = _spanish_by_ability(AGED_65_UP, total=48)
+    adults_by_ability = [working_well, working_worse, old_well, old_worse]
+
+    children_by_status = _spanish_by_status([AGED_5_TO_17], {NATIVE: 7, NATURALISED: 25, NOT_CITIZEN: 42})
+    adult_citizens = _spanish_by_status(_ADULT, {NATIVE: 15, NATURALISED: 33})
+    adults_by_status = adult_citizens + _spanish_by_status(_ADULT, {NOT_CITIZEN: 50})
     return {
-        "citizen_speakers": _measure("limited-English adult citizens who speak Spanish", B16008=adults[:2]),
-        "adult_speakers": _measure("limited-English adults who speak Spanish", B16004=working + old, B16008=adults),
-        "speak_well": _measure("Spanish-speaking adults who speak English 'well'", B16004=[working[0], old[0]]),
-        "speakers": _measure(
-            speakers, **by_language, B16004=young + working + old, B16008=adults + by_status(_CHILD, 7, 25, 42)
+        "citizen_speakers": _measure("limited-English adult citizens who speak Spanish", B16008=adult_citizens),
+        "adult_speakers": _measure(
+            "limited-English adults who speak Spanish", B16004=adults_by_ability, B16008=adults_by_status
         ),
-        "limited": _measure("limited-English Hispanic people, aged 5 and over", B16005I=[native, foreign]),
+        "speak_well": _measure("Spanish-speaking adults who speak English 'well'", B16004=[working_well, old_well]),
+        "speakers": _speakers(
+            "hispanic", B16004=children_by_ability + adults_by_ability, B16008=adults_by_status + children_by_status
+        ),
+    }
+
+
+def _hispanic_measures() -> dict[str, Measure]:
+    """Return the measures of Hispanic people, whatever their language."""
+    native = (cells(_FROM_FIVE, [NATIVE], _LIMITED, member=True), _less_than_very_well(6))
+    foreign_born = (cells(_FROM_FIVE, _FOREIGN_BORN, _LIMITED, member=True), _less_than_very_well(11))
+    return {
+        "limited": _measure("limited-English Hispanic people, aged 5 and over", B16005I=[native, foreign_born]),
         "native_limited": _measure("the native-born among them", B16005I=[native]),
         "citizens": _measure(
             "Hispanic adult citizens",
@@ -149,12 +179,20 @@ def group_measures(lmg: str) -> dict[str, Measure]:
             B05003I=_adult_citizens(member=True),
         ),
         "naturalised": _measure(
-            "the naturalised among them", B05003I=[(cells(_ADULT, _NATURALISED, member=True), "11+22")]
+            "the naturalised among them", B05003I=[(cells(_ADULT, [NATURALISED], member=True), "11+22")]
         ),
         "people": _measure(
             "Hispanic people", B03002=[(cells(member=True), "12")], B05003I=[(cells(member=True), "1 or 2+13")]
         ),
     }
+
+
+@cache
+def group_measures(lmg: str) -> dict[str, Measure]:
+    """Return the measures of a group that has a language in the tables, in the order of ``params/conversion.yaml``."""
+    if lmg == "hispanic":
+        return _spanish_measures() | _hispanic_measures()
+    return {"speakers": _speakers(lmg)}
 
 
 #: Counts of everyone, best first. The first is the 5% rule's denominator, and the others can be converted to it.
@@ -168,7 +206,7 @@ TOTALS = {
     "adults": _measure("adults", B05003=[(cells(_ADULT), "8+19")], B16004=[(cells(_ADULT), "24+46")]),
     "from_five": _measure(
         "people aged 5 and over",
-        **{table: [(cells(_FROM_FIVE), "1")] for table in ("C16001", "B16001", "B16001X", "B16004", "B16008")},
+        **{table: [(cells(_FROM_FIVE), "1")] for table in (*_LANGUAGE_TABLES, "B16004", "B16008")},
     ),
     "people": _measure("people", B03002=[(cells(), "1")], B05003=[(cells(), "1")]),
 }
@@ -181,23 +219,41 @@ GUIDES = {
 
 @cache
 def useful_lines() -> frozenset[str]:
-    """Return every line that something here uses."""
-    guiding = {line_name(table, line) for table, own in GUIDES.items() for lines in own.values() for line in lines}
-    return frozenset(guiding.union(*(recipe for part in _all_parts() for recipe in part.recipes)))
+    """Return every line that a guide or a measure uses."""
+    lines: set[str] = set()
+    for table, numbers_by_family in GUIDES.items():
+        for numbers in numbers_by_family.values():
+            lines.update(line_name(table, number) for number in numbers)
+    for part in _all_parts():
+        for recipe in part.recipes:
+            lines.update(recipe)
+    return frozenset(lines)
 
 
 @cache
 def enclosing_lines() -> list[tuple[str, str]]:
-    """Pair each useful line with the totals that it is part of: line 1, and any that a recipe subtracts it from."""
+    """Pair each useful line with the totals that it is part of, and so cannot exceed.
+
+    Every line is part of its table's line 1. And a recipe that subtracts from one line, as in ``5 or 3-4``, shows
+    that this line (3) takes in all the others of that part's recipes (4 and 5).
+    """
     pairs = {(line, line_name(table_of(line), 1)) for line in useful_lines()}
     for part in _all_parts():
+        lines_of_part = set[str]().union(*part.recipes)
         for recipe in part.recipes:
             added = [line for line, sign in recipe.items() if sign > 0]
             if len(added) == 1 and len(recipe) > 1:
-                pairs |= {(line, added[0]) for way in part.recipes for line in way}
+                pairs.update((line, added[0]) for line in lines_of_part)
     return sorted((line, total) for line, total in pairs if line != total)
 
 
 def _all_parts() -> list[Part]:
-    measures = [*TOTALS.values(), *(measure for lmg in LANGUAGES for measure in group_measures(lmg).values())]
-    return [part for measure in measures for parts in measure.tables.values() for part in parts]
+    """List the parts of every measure, in every table."""
+    measures = list(TOTALS.values())
+    for lmg in LANGUAGES:
+        measures.extend(group_measures(lmg).values())
+    parts = []
+    for measure in measures:
+        for table_parts in measure.tables.values():
+            parts.extend(table_parts)
+    return parts

@@ -29,7 +29,6 @@ from vra_lib.localities.allocation import Allocation, allocate
 from vra_lib.localities.counties import county_chances, with_intervals
 from vra_lib.localities.from_tables import allocate_with_tables
 from vra_lib.localities.populations import CountyPopulations, read_county_populations
-from vra_lib.localities.respondents import count_respondents
 from vra_lib.localities.table_notices import table_years
 from vra_lib.localities.tables import PublishedTables, read_published_tables
 from vra_lib.runs.methods import estimate
@@ -66,15 +65,14 @@ def make_run(request: Request, jobs: int, unfinished: Path) -> Contents:
     outlines = read_boundaries(request.boundaries) if request.boundaries else None
     seed, parameters = request.seed, request.parameters
     if request.sources:
-        survey = read_survey(request.sources, older_pumas=any(walk.census == 2010 for walk in crosswalks))
+        older_pumas = any(walk.census == 2010 for walk in crosswalks)
+        survey = read_survey(request.sources, older_pumas=older_pumas, count_cells=published is not None)
     else:
         survey = make_nation(SCALES["demo"], seed).survey(seed)
     groups, group_notices = _choose_groups(survey, request.wanted)
     survey = _with_area_covariates(survey, request.area_covariates, groups)
     thresholds, threshold_notice = _choose_thresholds(survey, parameters)
-    survey, allocation, allocation_notices = _choose_allocation(
-        survey, crosswalks, populations, groups, published, request.sources
-    )
+    survey, allocation, allocation_notices = _choose_allocation(survey, crosswalks, populations, groups, published)
     places = allocation.added_to(survey.tabulation) if allocation else survey.tabulation
     if outlines is not None and not (outlines := outlines[outlines["geo_id"].isin(places.areas["geo_id"])]).size:
         raise InputError(f"{request.boundaries} has none of this run's places. Check its kind of area and its states.")
@@ -172,7 +170,6 @@ def _choose_allocation(
     populations: list[CountyPopulations],
     groups: list[str],
     published: PublishedTables | None,
-    sources: Sequence[Source],
 ) -> tuple[Survey, Allocation | None, list[str]]:
     """Return the survey with any names that the crosswalks give its PUMAs, their way to counties, and notices."""
     if survey.period is None:
@@ -193,9 +190,9 @@ def _choose_allocation(
     pumas = set(tabulation.areas.query("geo_type == 'puma'")["geo_id"])
     links, notices = match_crosswalks(crosswalks, pumas, survey.period) if crosswalks else (None, [])
     if published:
-        respondents = count_respondents(sources, split=len(survey.period.censuses) > 1)
+        assert survey.respondents is not None  # they are counted whenever there are tables
         allocation, more = allocate_with_tables(
-            published, respondents, links, populations, tabulation, groups, survey.years, survey.partial
+            published, survey.respondents, links, populations, tabulation, groups, survey.years, survey.partial
         )
     else:
         allocation, more = allocate(links, populations, tabulation, groups)

@@ -4,6 +4,7 @@ import numpy as np
 
 from vra_lib.data.files import Batch, Table
 from vra_lib.data.records import microdata, persons
+from vra_lib.data.records.answers import Answers
 from vra_lib.data.records.memberships import Memberships
 from vra_lib.data.records.period import Evidence, puma_census
 from vra_lib.data.records.persons import Persons, PersonSource, Placement
@@ -21,23 +22,27 @@ SIGNATURE = frozenset({"statefip", "perwt", "hhwt", "speakeng", "educd", "hispan
 #: Every column that an estimate can depend on.
 COLUMNS = frozenset({*_REQUIRED, *_OPTIONAL, *_REPLICATES})
 _OF_HOUSEHOLD = ["year", "multyear", "sample", "serial", "statefip", "puma", "gq"]
+#: The language spoken at home, and the code of each group's.
+LANGUAGE_COLUMNS = ("language",)
+_LANGUAGE_CODES = {"hispanic": [12], "chinese": [43], "korean": [49], "vietnamese": [50], "filipino": [54]}
 
 
-def read_ipums(table: Table) -> PersonSource:
-    """Check an extract's header, and return its people as a stream."""
-    table = find_replicates(table.unmerged(COLUMNS), _REPLICATES, "repwtp|perwt|pwgtp")
+def read_ipums(table: Table, *, with_language: bool = False) -> PersonSource:
+    """Check an extract's header, and return its people as a stream, if asked ``with_language``."""
+    languages = LANGUAGE_COLUMNS if with_language else ()
+    table = find_replicates(table.unmerged([*COLUMNS, *languages]), _REPLICATES, "repwtp|perwt|pwgtp")
     table.require(map(str.upper, [*_REQUIRED, "raced" if "raced" in table.keys else "race"]), "an IPUMS USA extract")
-    notices: list[str] = [microdata.STAND_INS, *[microdata.PARTIAL_GROUPS] * ("raced" in table.keys)]
+    notices: list[str] = [*microdata.standing_notices(detailed_race="raced" in table.keys)]
     notices += check_replicates(table, [name.upper() for name in _REPLICATES], "SERIAL")
     evidence = Evidence(table.name)
-    rows = table.batches([*_REQUIRED, *_OPTIONAL], numeric=_REPLICATES, repeated=["sex"])
+    rows = table.batches([*_REQUIRED, *_OPTIONAL, *languages], numeric=_REPLICATES, repeated=["sex"])
     if "rectype" in table.keys:
         rows = with_household_items(rows, _OF_HOUSEHOLD)
     batches = only_people(table, rows, ["age", "perwt", "citizen"])
-    return PersonSource(table.name, (_convert(batch, evidence) for batch in batches), notices, evidence)
+    return PersonSource(table.name, (_convert(batch, evidence, with_language) for batch in batches), notices, evidence)
 
 
-def _convert(batch: Batch, evidence: Evidence) -> Persons:
+def _convert(batch: Batch, evidence: Evidence, with_language: bool) -> Persons:
     last_years = batch.codes("year", range(2005, 2101))
     years = last_years
     if "multyear" in batch and (own := batch.codes("multyear", range(2001, 2101), blank_ok=True)).max() > 0:
@@ -55,12 +60,13 @@ def _convert(batch: Batch, evidence: Evidence) -> Persons:
     codes = batch.codes("raced", scheme.valid) if detailed else np.zeros(len(batch), np.int64)
     race = codes // 100 if detailed else batch.codes("race", range(1, 10))
     income = batch.between("poverty", 0, 501) if "poverty" in batch else None
-    answers = microdata.Answers(
+    answers = Answers(
         age=age,
         citizen=citizenship <= 2,
         foreign_born=citizenship >= 2,
         other_language=~np.isin(english, (0, 3)),
         limited_english=np.isin(english, (1, 5, 6)),
+        poor_english=(english == 1) | (english == 6),
         under_fifth_grade=schooling <= 17,
         no_college=schooling <= 64,
         hispanic=batch.codes("hispan", range(5)) > 0,
@@ -73,6 +79,7 @@ def _convert(batch: Batch, evidence: Evidence) -> Persons:
         person_number=batch.between("pernum", 1, 99) if "pernum" in batch else None,
         group_quarters=np.isin(batch.codes("gq", range(7)), (3, 4)) if "gq" in batch else None,
         female=persons.read_sex(batch),
+        speaks=microdata.speakers(batch, LANGUAGE_COLUMNS, _LANGUAGE_CODES) if with_language else None,
     )
     placement = _place(batch, years, int(last_years.max()), evidence)
     weights = read_weights(batch, "perwt", _REPLICATES, "serial")
@@ -80,7 +87,7 @@ def _convert(batch: Batch, evidence: Evidence) -> Persons:
     if "serial" in batch and answers.person_number is not None:
         ids = (100 * batch.numbers("serial") + answers.person_number).astype(np.int64)
     evidence.add(microdata.state_numbers(placement), years, weights.full, ids)
-    return answers.as_persons(batch, placement, weights)
+    return microdata.as_persons(answers, placement, weights)
 
 
 def _named_by_bureau(years: Ints, last_year: int) -> frozenset[str]:

@@ -1,75 +1,77 @@
 """What the readers of public microdata share, whether the file is the Census Bureau's or IPUMS's."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 
 from vra_lib.data.files import Batch
 from vra_lib.data.geography import Area, parse_area
+from vra_lib.data.geography.kinds import KINDS, PUMA
 from vra_lib.data.groups import ALL_AIAN
 from vra_lib.data.records import persons
+from vra_lib.data.records.answers import Answers
 from vra_lib.data.records.memberships import Memberships
 from vra_lib.data.records.persons import Persons, Placement
 from vra_lib.data.records.weights import Weights
 from vra_lib.support.arrays import Bools, Floats, Ints
-from vra_lib.support.notices import Standing
+from vra_lib.support.notices import Notice, Standing
 
 STAND_INS = Standing(
-    "Public microdata identify PUMAs, not the counties and MCDs that the statute covers, and no tribal areas."
+    "microdata-have-pumas",
+    "Public microdata identify PUMAs, not the counties and MCDs that the statute covers, and no tribal areas.",
 )
 PARTIAL_GROUPS = Standing(
+    "microdata-have-partial-groups",
     "Public microdata show most groups only for people of that group alone, so their counts run low. "
     "People of several races count only toward Hispanic, Asian Indian, Chinese, Filipino, Japanese, Korean and "
-    "Vietnamese. 'All other American Indian tribes' and 'Other Asian' also hold the groups that have no code."
+    "Vietnamese. 'All other American Indian tribes' and 'Other Asian' also hold the groups that have no code.",
 )
+#: Income is given as a percentage of the poverty line.
+_POVERTY_LINE = 100
 
 
-@dataclass(frozen=True)
-class Answers:
-    """The survey's items, freed of any one file's codes. ``races`` holds the memberships that race gives."""
+def standing_notices(*, detailed_race: bool) -> list[Notice]:
+    """Return what holds for any public microdata, and for any that have detailed race codes."""
+    return [STAND_INS, PARTIAL_GROUPS] if detailed_race else [STAND_INS]
 
-    age: Floats
-    citizen: Bools
-    foreign_born: Bools
-    other_language: Bools
-    limited_english: Bools
-    under_fifth_grade: Bools
-    no_college: Bools
-    hispanic: Bools
-    white: Bools
-    aian: Bools
-    races: Memberships
-    identified: frozenset[str]
-    entry_year: Floats | None = None
-    income_to_poverty: Floats | None = None
-    person_number: Floats | None = None
-    group_quarters: Bools | None = None
-    female: Floats | None = None
 
-    def as_persons(self, rows: Batch, placement: Placement, weights: Weights) -> Persons:
-        """Return the form that tabulation takes."""
-        memberships = self.races | Memberships.in_one("hispanic", self.hispanic)
-        memberships |= Memberships.in_one(ALL_AIAN, self.aian)
-        traits = persons.common_traits(self.age, self.citizen, self.under_fifth_grade, memberships) | {
-            "white_non_hispanic": (self.white & ~self.hispanic).astype(float),
-            "no_college": self.no_college.astype(float),
-            "other_language": self.other_language.astype(float),
-            "foreign_born": self.foreign_born.astype(float),
-        }
-        if self.entry_year is not None:
-            traits["entry_year"] = self.entry_year
-        if (income := self.income_to_poverty) is not None:
-            traits["poverty"] = np.where(np.isnan(income), np.nan, income < 100)
-        if self.person_number is not None and self.group_quarters is not None:
-            traits["householder"] = np.where(self.group_quarters, np.nan, self.person_number == 1)
-        depth = persons.nesting_depth(self.age, self.citizen, self.limited_english, self.under_fifth_grade)
-        items = persons.common_items(self.citizen, self.limited_english, memberships, self.female)
-        items["white"] = self.white
-        if self.person_number is not None:
-            items["householder"] = self.person_number == 1
-        identified = self.identified | {"hispanic"}
-        return Persons([placement], memberships, depth, weights, traits, identified, self.age, items, rows)
+def as_persons(answers: Answers, pumas: Placement, weights: Weights) -> Persons:
+    """Put a batch's decoded answers in the form that tabulation takes."""
+    memberships = answers.races | Memberships.in_one("hispanic", answers.hispanic)
+    memberships |= Memberships.in_one(ALL_AIAN, answers.aian)
+    items = persons.common_items(answers.citizen, answers.limited_english, memberships, answers.female)
+    items["white"] = answers.white
+    if answers.person_number is not None:
+        items["householder"] = answers.person_number == 1
+    return Persons(
+        placements=[pumas],
+        memberships=memberships,
+        depth=persons.nesting_depth(answers.age, answers.citizen, answers.limited_english, answers.under_fifth_grade),
+        weights=weights,
+        traits=_traits(answers, memberships),
+        identified=answers.identified | {"hispanic"},
+        age=answers.age,
+        items=items,
+        answers=answers,
+    )
+
+
+def _traits(answers: Answers, memberships: Memberships) -> dict[str, Floats]:
+    """Return the items whose means over an area's adults are its covariates, as far as the file has them."""
+    traits = persons.common_traits(answers.age, answers.citizen, answers.under_fifth_grade, memberships)
+    traits["white_non_hispanic"] = (answers.white & ~answers.hispanic).astype(float)
+    traits["no_college"] = answers.no_college.astype(float)
+    traits["other_language"] = answers.other_language.astype(float)
+    traits["foreign_born"] = answers.foreign_born.astype(float)
+    if answers.entry_year is not None:
+        traits["entry_year"] = answers.entry_year
+    if answers.income_to_poverty is not None:
+        unknown = np.isnan(answers.income_to_poverty)
+        traits["poverty"] = np.where(unknown, np.nan, answers.income_to_poverty < _POVERTY_LINE)
+    if answers.person_number is not None and answers.group_quarters is not None:
+        traits["householder"] = np.where(answers.group_quarters, np.nan, answers.person_number == 1)
+    return traits
 
 
 def entry_years(batch: Batch, column: str, foreign_born: Bools) -> Floats:
@@ -80,26 +82,44 @@ def entry_years(batch: Batch, column: str, foreign_born: Bools) -> Floats:
     return years
 
 
-def place_in_pumas(batch: Batch, state: str, parts: dict[int, tuple[str, Bools]]) -> Placement:
-    """Place people by the PUMAs of several censuses, given the column and the rows of each.
+def speakers(batch: Batch, columns: Sequence[str], codes: Mapping[str, Sequence[int]]) -> dict[str, Bools]:
+    """Say who speaks each group's language at home: those with one of its ``codes`` in any of ``columns``."""
+    spoken = [batch.numbers(column, blank_ok=True, coded=True) for column in columns if column in batch]
+    return {lmg: np.isin(spoken, language_codes).any(axis=0) for lmg, language_codes in codes.items()}
+
+
+def place_in_puma(batch: Batch, state_column: str, puma_column: str) -> Placement:
+    """Place people by one column of PUMAs."""
+    return persons.place_within_states(batch, state_column, puma_column, partial(parse_area, PUMA))
+
+
+def place_in_pumas(batch: Batch, state_column: str, by_census: Mapping[int, tuple[str, Bools]]) -> Placement:
+    """Place people by the PUMAs of several censuses, given for each census its column and the rows that use it.
 
     One code means different places under different censuses, so each PUMA's identifier ends in its census.
     """
     index = np.zeros(len(batch), np.int64)
     areas: list[Area | None] = []
-    for census, (column, rows) in parts.items():
+    for census, (column, rows) in by_census.items():
         if rows.any():
-            placed = place_in_puma(batch.where(rows), state, column)
+            placed = place_in_puma(batch.where(rows), state_column, column)
             index[rows] = placed.index + len(areas)
-            areas += [Area("puma", f"{area.geo_id}-{census}") for area in placed.areas if area]
+            areas += [Area(PUMA, f"{puma.geo_id}-{census}") for puma in placed.areas if puma]
     return Placement(index, areas)
 
 
-def place_in_puma(batch: Batch, state: str, column: str) -> Placement:
-    """Place people by one column of PUMAs."""
-    return persons.place_within_states(batch, state, column, partial(parse_area, "puma"))
+def census_of(puma: Area) -> int | None:
+    """Return the census that a PUMA's identifier ends in. It has one only in a sample that spans two."""
+    census = puma.geo_id.partition("-")[2]
+    return int(census) if census else None
+
+
+def without_census(puma: Area) -> Area:
+    """Return a PUMA under its bare code."""
+    return Area(PUMA, puma.geo_id[: KINDS[PUMA].digits])
 
 
 def state_numbers(placement: Placement) -> Ints:
     """Return each person's state, as a number."""
-    return np.array([int(area.state) if area else 0 for area in placement.areas])[placement.index]
+    state_of_area = np.array([int(area.state) if area else 0 for area in placement.areas])
+    return state_of_area[placement.index]

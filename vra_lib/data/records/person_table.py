@@ -81,7 +81,6 @@ def _convert(batch: Batch, years: set[int]) -> Persons:
         identified=frozenset(all_groups()),
         age=age,
         items=persons.common_items(citizen, limited_english, memberships, persons.read_sex(batch)),
-        rows=batch,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from vra_lib.data.files import Batch
 from vra_lib.data.geography import Area, parse_state
 from vra_lib.data.groups import ALL_AIAN
+from vra_lib.data.records.answers import Answers
 from vra_lib.data.records.coding import distinct_pairs
 from vra_lib.data.records.memberships import Memberships
 from vra_lib.data.records.period import Evidence
@@ -45,8 +46,8 @@ class Persons:
         The groups that these records can identify.
     items
         Further answers, as yes, no or NaN, which show whether the records were filtered.
-    rows
-        The same people as the file has them.
+    answers
+        For public microdata, all that was decoded.
     """
 
     placements: Sequence[Placement]
@@ -57,7 +58,12 @@ class Persons:
     identified: frozenset[str]
     age: Floats
     items: dict[str, Bools | Floats]
-    rows: Batch
+    answers: Answers | None = None
+
+    @property
+    def home(self) -> Placement:
+        """Each person's jurisdiction, or the PUMA that stands in for it."""
+        return self.placements[0]
 
 
 @dataclass(frozen=True)

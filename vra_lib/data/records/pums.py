@@ -11,6 +11,7 @@ from vra_lib.data.files import Batch, Table
 from vra_lib.data.files.batch import is_blank
 from vra_lib.data.groups import all_groups
 from vra_lib.data.records import microdata, persons
+from vra_lib.data.records.answers import Answers
 from vra_lib.data.records.memberships import Memberships
 from vra_lib.data.records.period import Evidence
 from vra_lib.data.records.persons import Persons, PersonSource, Placement
@@ -46,9 +47,22 @@ _YEAR_OF_FACTOR |= {1011189: 2017, 1013097: 2018, 1010145: 2019, 1006149: 2020, 
 _YEAR_OF_FACTOR |= {1019518: 2023, 1015250: 2024}
 
 
-def read_pums(table: Table) -> PersonSource:
-    """Check a PUMS person file's header, and return its people as a stream."""
-    table = find_replicates(table.unmerged(COLUMNS), _REPLICATES, "pwgtp|repwtp")
+#: The language spoken at home. A 5-year file that spans a change of its coding has a column for each.
+LANGUAGE_COLUMNS = ("lanp", "lanp05", "lanp12", "lanp16")
+#: The codes of each group's language: those of four digits from 2016 on, and those of three before.
+_LANGUAGE_CODES = {
+    "hispanic": [1200, 625],
+    "chinese": [1970, 2000, 2030, 2050, 708, 709, 710, 711, 712, 713, 714, 715],
+    "korean": [2575, 724],
+    "vietnamese": [1960, 728],
+    "filipino": [2910, 2920, 742],
+}
+
+
+def read_pums(table: Table, *, with_language: bool = False) -> PersonSource:
+    """Check a PUMS person file's header, and return its people as a stream, if asked ``with_language``."""
+    languages = LANGUAGE_COLUMNS if with_language else ()
+    table = find_replicates(table.unmerged([*COLUMNS, *languages]), _REPLICATES, "pwgtp|repwtp")
     if "state" not in table.keys:
         table = table.with_aliases(dict.fromkeys(persons.STATE_KEYS, "st"))
     keys = set(table.keys)
@@ -61,19 +75,21 @@ def read_pums(table: Table) -> PersonSource:
     table.require(map(str.upper, [state, *pumas, *_REQUIRED]), "a PUMS person file")
 
     detailed = bool(keys & {"rac2p", *_RAC2P})
-    notices: list[str] = [microdata.STAND_INS, *[microdata.PARTIAL_GROUPS] * detailed]
+    notices: list[str] = [*microdata.standing_notices(detailed_race=detailed)]
     notices += check_replicates(table, [name.upper() for name in _REPLICATES], "SERIALNO")
     if detailed and not keys & {"rac3p", *_RAC3P}:
         notices.append(f"{table.name} has no RAC3P, so Asian people of several races are in no Asian group.")
     evidence = Evidence(table.name, five_year=len(pumas) > 1 or bool(keys & set(_RAC2P)))
     evidence.censuses = {_PUMAS[column] for column in pumas if column in _PUMAS}
-    texts = [state, *pumas, "serialno", "adjinc", *_RAC2P, *_RAC3P]
+    texts = [state, *pumas, "serialno", "adjinc", *_RAC2P, *_RAC3P, *languages]
     rows = table.batches(texts, numeric={*_REQUIRED, *_OPTIONAL, *_REPLICATES} - set(texts), repeated=["sex"])
     batches = only_people(table, rows, ["agep", "pwgtp", "cit"])
-    return PersonSource(table.name, (_convert(batch, state, pumas, evidence) for batch in batches), notices, evidence)
+    return PersonSource(
+        table.name, (_convert(batch, state, pumas, evidence, with_language) for batch in batches), notices, evidence
+    )
 
 
-def _convert(batch: Batch, state: str, pumas: list[str], evidence: Evidence) -> Persons:
+def _convert(batch: Batch, state: str, pumas: list[str], evidence: Evidence, with_language: bool) -> Persons:
     age = batch.between("agep", 0, 99)
     citizenship = batch.codes("cit", range(1, 6))
     english = batch.codes("eng", range(5), blank_ok=True)  # blank, or the API's 0: speaks only English
@@ -84,12 +100,13 @@ def _convert(batch: Batch, state: str, pumas: list[str], evidence: Evidence) -> 
     years = _years(batch, serials, evidence)
     races, identified = _races(batch, int(years.max()), race == 1, evidence)
     entry = [microdata.entry_years(batch, column, citizenship >= 4) for column in _ENTRY if column in batch]
-    answers = microdata.Answers(
+    answers = Answers(
         age=age,
         citizen=citizenship <= 4,
         foreign_born=citizenship >= 4,
         other_language=english > 0,
         limited_english=english >= 2,
+        poor_english=english >= 3,
         under_fifth_grade=schooling <= 7,
         no_college=schooling <= 17,
         hispanic=hispanic,
@@ -102,6 +119,7 @@ def _convert(batch: Batch, state: str, pumas: list[str], evidence: Evidence) -> 
         person_number=batch.between("sporder", 1, 99) if "sporder" in batch else None,
         group_quarters=_in_group_quarters(batch, serials),
         female=persons.read_sex(batch),
+        speaks=microdata.speakers(batch, LANGUAGE_COLUMNS, _LANGUAGE_CODES) if with_language else None,
     )
     placement = _place(batch, state, pumas)
     weights = read_weights(batch, "pwgtp", _REPLICATES, "serialno")
@@ -109,7 +127,7 @@ def _convert(batch: Batch, state: str, pumas: list[str], evidence: Evidence) -> 
         None if serials is None or answers.person_number is None else 100 * serials + answers.person_number.astype(int)
     )
     evidence.add(microdata.state_numbers(placement), years, weights.full, ids)
-    return answers.as_persons(batch, placement, weights)
+    return microdata.as_persons(answers, placement, weights)
 
 
 def _serial_numbers(batch: Batch) -> Ints | None:

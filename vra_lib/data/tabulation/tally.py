@@ -14,6 +14,7 @@ from vra_lib.data.records.persons import COUNTS, PersonSource
 from vra_lib.data.records.replicates import REPLICATES
 from vra_lib.data.records.weights import replicate_doubts
 from vra_lib.data.tabulation.cells import Cells, add_rows, gather
+from vra_lib.data.tabulation.respondents import RespondentCounter
 from vra_lib.support.arrays import Floats, Ints
 from vra_lib.support.errors import InputError
 from vra_lib.support.progress import track
@@ -38,9 +39,12 @@ class Tally:
         For each trait, (areas, 2): its weighted sum over adults, and the weight of those it applies to.
     makeups
         For each state, what kinds of people it has had.
+    respondents
+        The counts in the cells of the published tables, if they are wanted.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, respondents: RespondentCounter | None = None) -> None:
+        self.respondents = respondents
         self.areas: dict[Area, int] = {}
         self.slots = np.empty((0, len(tabulated_keys())), dtype=np.int64)
         self.sums = np.zeros((0, len(COUNTS), REPLICATES + 3))
@@ -61,6 +65,8 @@ class Tally:
         for people in track(source.batches, f"Reading {Path(source.name).name}"):
             cells = gather(people)
             self._add(cells, [placed.areas for placed in people.placements])
+            if self.respondents is not None:
+                self.respondents.add(people)
             self.identified &= people.identified
             if "entry_year" in people.traits:
                 self.latest_entry_year = np.fmax.reduce(people.traits["entry_year"], initial=self.latest_entry_year)
@@ -96,6 +102,8 @@ class Tally:
             self.traits[name] = np.zeros((len(areas), 2))
             np.add.at(self.traits[name], targets, sums[: len(targets)])
         self.areas, self.slots = areas, slots
+        if self.respondents is not None:
+            self.respondents.rename(names)
 
     def _add(self, cells: Cells, areas: Sequence[Sequence[Area | None]]) -> None:
         """Add cells to each area that they lie in."""
