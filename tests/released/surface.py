@@ -10,12 +10,12 @@ from tempfile import TemporaryDirectory
 
 import jupytext
 import typer
+from vra_lib.resources import bundled
 
 import vra_lib
 from tests.helpers import crosswalk_frame, pums_frame, random_table
 from tests.localities import world
 from vra_lib import cli, models
-from vra_lib.resources import bundled
 
 
 def arguments(function):

@@ -7,15 +7,15 @@ from pathlib import Path
 from typing import Literal
 
 from vra_lib import DEFAULT_SEED
-from vra_lib.support.arguments import check_choice, check_seed, given, job_count, none_means_absent, split_names
 from vra_lib.data.files import Source, column_key, write_csv
 from vra_lib.data.tabulation.area_table import read_area_table, read_stage_table
-from vra_lib.support.errors import InputError
 from vra_lib.estimation.model_classes import MODEL_CLASSES, STAGE_FITTERS, Options
 from vra_lib.estimation.table_fit import Fit, fit_single_stage, fit_table
 from vra_lib.models.results import STAGES
-from vra_lib.support.output import claimed, staged, write_json
 from vra_lib.runs.parameters import load_parameters
+from vra_lib.support.arguments import check_choice, check_seed, given, job_count, none_means_absent, split_names
+from vra_lib.support.errors import InputError
+from vra_lib.support.output import claimed, staged, write_json
 
 
 @none_means_absent

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from vra_lib.coverage.chances import Statute, chance_bounds
-from vra_lib.law.statute import Thresholds
 from vra_lib.data.groups import EVERYONE
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.estimation import calibrated_rows, official
@@ -18,6 +17,7 @@ from vra_lib.estimation.priors import learn_priors
 from vra_lib.estimation.records import LEAST_LISTED, Estimates
 from vra_lib.estimation.rules import ModelRules
 from vra_lib.estimation.surroundings import surroundings_of
+from vra_lib.law.statute import Thresholds
 from vra_lib.localities.allocation import Allocation
 from vra_lib.localities.counties import county_chances, county_estimates
 

@@ -7,14 +7,14 @@ from typing import Any, Literal, get_args
 
 from pydantic import ValidationError
 
-from vra_lib.law.statute import Thresholds
 from vra_lib.data.files import column_key
 from vra_lib.data.files.yaml_text import read_yaml
-from vra_lib.support.errors import InputError, shortened, suggest
 from vra_lib.estimation.rules import ModelRules
-from vra_lib.support.settings import Settings
+from vra_lib.law.statute import Thresholds
 from vra_lib.models.results import STAGES
+from vra_lib.support.errors import InputError, shortened, suggest
 from vra_lib.support.resources import bundled_yaml
+from vra_lib.support.settings import Settings
 
 ParameterSource = str | PathLike[str] | Mapping[str, Any] | None
 

@@ -13,7 +13,6 @@ import pandas as pd
 from vra_lib.coverage.chances import with_p_covered
 from vra_lib.coverage.determinations import decide, with_coverage
 from vra_lib.coverage.layout import bureau_table
-from vra_lib.law.statute import Thresholds
 from vra_lib.data.files import Source
 from vra_lib.data.geography.boundaries import read_boundaries
 from vra_lib.data.geography.crosswalk import Crosswalk, match_crosswalks, with_puma_names
@@ -23,8 +22,8 @@ from vra_lib.data.survey import DEMO_INPUT, Survey, describe_input, read_survey
 from vra_lib.data.synthetic import SCALES, make_nation
 from vra_lib.data.tabulation import size_covariates
 from vra_lib.data.tabulation.area_covariates import AreaCovariates, gap_notices, match_areas
-from vra_lib.support.errors import InputError, listed
 from vra_lib.estimation.checkpoints import Checkpoints, code_checksum, package_versions
+from vra_lib.law.statute import Thresholds
 from vra_lib.localities.allocation import Allocation, allocate
 from vra_lib.localities.counties import county_chances, with_intervals
 from vra_lib.localities.from_tables import allocate_with_tables
@@ -32,9 +31,10 @@ from vra_lib.localities.populations import CountyPopulations, read_county_popula
 from vra_lib.localities.table_notices import table_years
 from vra_lib.localities.tables import PublishedTables, read_published_tables
 from vra_lib.runs.methods import estimate
-from vra_lib.support.notices import Notice, Standing, sort_out
 from vra_lib.runs.parameters import Parameters
 from vra_lib.runs.run_folder import Contents
+from vra_lib.support.errors import InputError, listed
+from vra_lib.support.notices import Notice, Standing, sort_out
 
 
 @dataclass(frozen=True)

@@ -13,20 +13,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from vra_lib.runs import stored_tables
-from vra_lib.law.statute import Thresholds
 from vra_lib.data.files import write_csv
 from vra_lib.data.geography.kinds import JURISDICTIONS
 from vra_lib.data.groups import Group, find_group
 from vra_lib.data.survey import Survey
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.data.tabulation.storage import load_sample_sizes, load_tabulation, save_tabulation
-from vra_lib.support.errors import InputError, listed
 from vra_lib.estimation.batch import in_order
-from vra_lib.runs import old_folders
 from vra_lib.estimation.quantities import QUANTITIES
+from vra_lib.law.statute import Thresholds
 from vra_lib.localities.allocation import Allocation
 from vra_lib.models.results import STAGES
+from vra_lib.runs import old_folders, stored_tables
+from vra_lib.support.errors import InputError, listed
 from vra_lib.support.output import finish_moves, read_json, write_json
 
 FORMAT_VERSION = 1

@@ -13,16 +13,14 @@ import numpy as np
 import pandas as pd
 
 from vra_lib.coverage import comparison, layout
-from vra_lib.law.statute import FLAGS
 from vra_lib.data.files import read_own_csv
-from vra_lib.data.geography.kinds import GEOGRAPHIES
-from vra_lib.data.geography.kinds import ID_DIGITS
-from vra_lib.data.geography.kinds import TRIBAL_AREAS
+from vra_lib.data.geography.kinds import GEOGRAPHIES, ID_DIGITS, TRIBAL_AREAS
 from vra_lib.data.groups import all_groups
-from vra_lib.support.errors import listed
 from vra_lib.estimation.quantities import QUANTITIES
+from vra_lib.law.statute import FLAGS
 from vra_lib.localities.allocation import Allocation
 from vra_lib.models.results import STAGES
+from vra_lib.support.errors import listed
 
 _PAIR = ["geo_type", "geo_id", "lmg"]
 _MODEL = ["geo_type", "lmg", "region", "stage"]

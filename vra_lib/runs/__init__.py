@@ -1,0 +1,1 @@
+"""A run from start to finish: its parameters, the pipeline, and the folder that stores it."""
