@@ -80,7 +80,7 @@ def test_the_sign_test_leaves_out_ties():
 def test_a_refit_under_the_other_prior_agrees_with_reweighted_draws():
     subject = replace(make_subject(areas=14), covariates=dict.fromkeys(["cit", "lep", "ill"], ()))
     subject = replace(subject, bayes=BayesRules(effective_draws=1500))
-    own, other = (subject.fit("mln-f-bayes", prior=prior).fit for prior in (None, "exponential"))
-    before, after = (np.array([term.estimate for term in fit.terms if term.term == "sd"]) for fit in (own, other))
-    reweighted = defined_in("model_classes").reweighted_sds(own.posterior.draws, "half-cauchy", "exponential")
+    default, other = (subject.fit("mln-f-bayes", prior=prior).fit for prior in (None, "exponential"))
+    before, after = (np.array([term.estimate for term in fit.terms if term.term == "sd"]) for fit in (default, other))
+    reweighted = defined_in("model_classes").reweighted_sds(default.posterior.draws, "half-cauchy", "exponential")
     assert np.abs(reweighted - after).sum() < np.abs(before - after).sum() / 3

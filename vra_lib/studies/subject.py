@@ -8,8 +8,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from vra_lib.data.geography.kinds import GEO_LABELS, kind_of_geography
 from vra_lib.data.groups import Group
-from vra_lib.data.tabulation import GroupTable
+from vra_lib.data.tabulation import GroupTable, Tabulation
 from vra_lib.data.tabulation.size_covariates import derived, is_derived
 from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.model_classes import Options, Outcome, fit_model
@@ -19,14 +20,16 @@ from vra_lib.estimation.rules import BayesRules, Fallback
 from vra_lib.models.counts import scale_counts
 from vra_lib.models.results import STAGES, ModelFit
 from vra_lib.runs.run_folder import Run
-from vra_lib.studies.diagnostics import discrepancies, main_table
-from vra_lib.studies.samples import size_class
+from vra_lib.studies.diagnostics import JURISDICTION, MAIN_GEOGRAPHIES, discrepancies, main_table_in, replicate_counts
+from vra_lib.studies.samples import GEOGRAPHY_LABELS, size_class
 from vra_lib.support.arrays import Floats
 from vra_lib.support.errors import InputError
+from vra_lib.support.notices import Notice, Step
 
-#: A study needs this many areas, and this many of them with a limited-English respondent.
-MIN_AREAS, MIN_LEP_AREAS = 20, 8
-_UNITS = {"jurisdiction": "jurisdiction", "puma": "PUMA", "aia": "AIA", "anrc": "ANRC"}
+#: A study needs this many sampled areas,
+MIN_AREAS = 20
+#: and this many of them with a limited-English respondent.
+MIN_LEP_AREAS = 8
 
 
 @dataclass(frozen=True)
@@ -35,6 +38,8 @@ class Subject:
 
     Attributes
     ----------
+    region
+        Empty if the run fitted all the areas together.
     covariates
         Each stage's, as the run fitted them.
     fallback, seed, bayes, minsamp
@@ -56,35 +61,29 @@ class Subject:
     @classmethod
     def of(cls, run: Run, lmg: str, geography: str = "") -> "Subject":
         """Read a group from a run folder: its jurisdictions or PUMAs, or with ``geography`` its ``aia`` or ``anrc``."""
-        group, settings = run.group(lmg), run.info["parameters"]
-        if geography and geography not in _UNITS:
-            raise InputError(f"The geography '{geography}' is not one of {', '.join(_UNITS)}.")
-        local = geography in ("", "jurisdiction", "puma")
-        models = run.models[run.models["lmg"] == group.key]
-        if not local and geography not in set(models["geo_type"]):
-            raise InputError(f"The run in {run.folder.name} has no {_UNITS[geography]} with a sample of {group.key}.")
-        table = main_table(run, group.key) if local else run.tabulation(group.key).group_table(group.key, geography)
-        models = models[models["geo_type"] == table.geography]
-        region = models.loc[models["areas"].idxmax(), "region"]
-        if region:
-            table = table.select((table.areas["region"] == region).to_numpy())
-        stages = models[models["region"] == region].set_index("stage").to_dict("index")
-        # The calibrated method adds covariates that no rule asked for, and that the official models may not use.
-        chosen = {
-            stage: [name for name in row["covariates"].split() if name in row["requested"].split()]
-            for stage, row in stages.items()
-        }
-        rules = settings["jurisdiction" if local else geography]
+        return cls.in_tabulation(run, run.tabulation(run.group(lmg).key), lmg, geography)
+
+    @classmethod
+    def in_tabulation(cls, run: Run, tabulation: Tabulation, lmg: str, geography: str = "") -> "Subject":
+        """Return :meth:`of` from the run's ``tabulation``, where that has been read already."""
+        group = run.group(lmg)
+        table = _table_to_study(run, tabulation, group.key, geography)
+        models = run.models[(run.models["lmg"] == group.key) & (run.models["geo_type"] == table.geography)]
+        largest_region = models.loc[models["areas"].idxmax(), "region"]
+        model_by_stage = models[models["region"] == largest_region].set_index("stage").to_dict("index")
+
+        settings = run.info["parameters"]
+        rules = settings[rules_section(table.geography)]
         return cls(
-            group,
-            region,
-            table,
-            chosen,
-            Fallback(**settings["fallback"]),
-            run.info["seed"],
-            BayesRules(**settings["bayes"]),
-            settings["minsamp"],
-            {stage: _request(stage, row, rules) for stage, row in stages.items()},
+            group=group,
+            region=largest_region,
+            table=in_region(table, largest_region),
+            covariates={stage: _fitted_covariates(model) for stage, model in model_by_stage.items()},
+            fallback=Fallback(**settings["fallback"]),
+            seed=run.info["seed"],
+            bayes=BayesRules(**settings["bayes"]),
+            minsamp=settings["minsamp"],
+            requests={stage: _request(stage, model, rules) for stage, model in model_by_stage.items()},
         )
 
     @property
@@ -95,23 +94,33 @@ class Subject:
     @property
     def description(self) -> str:
         """A sentence that says who and where."""
-        unit = _UNITS[self.table.geography]
-        where = f" of the {self.region.title()}" if self.region else ""
-        respondents, limited = self.areas["n"].sum(), self.areas["n_lep"].sum()
+        where = f"{len(self.areas):,} {_area_noun(self.table.geography)}"
+        if len(self.areas) != 1:
+            where += "s"
+        if self.region:
+            where += f" of the {self.region.title()}"
+        respondents = self.areas["n"].sum()
+        limited_english = self.areas["n_lep"].sum()
         return (
-            f"The group is {self.group.name}, in {len(self.areas):,} {unit}{'s' * (len(self.areas) != 1)}{where}. "
-            f"Voting-age respondents number {respondents:,}, and limited-English citizens among them {limited:,}."
+            f"The group is {self.group.name}, in {where}. Voting-age respondents number {respondents:,}, "
+            f"and limited-English citizens among them {limited_english:,}."
         )
 
     @property
     def thinness(self) -> str:
         """Why the sample is too thin to study; empty if it is not."""
-        return thinness(len(self.areas), int((self.areas["n_lep"] > 0).sum()))
+        areas_with_lep = int((self.areas["n_lep"] > 0).sum())
+        return thinness(len(self.areas), areas_with_lep)
 
     @cached_property
     def counts(self) -> Floats:
-        """The scaled counts (4, weights, areas)."""
+        """The scaled counts (4, weights, areas): the weighted totals, scaled to each area's number of respondents."""
         return scale_counts(self.areas["n"].to_numpy(), self.table.totals).values
+
+    def stage_counts(self, stage: str) -> tuple[Floats, Floats]:
+        """Return a stage's scaled trials and successes in each area, under the full weight."""
+        position = STAGES.index(stage)
+        return self.counts[position, 0], self.counts[position + 1, 0]
 
     @cached_property
     def direct(self) -> pd.DataFrame:
@@ -125,10 +134,7 @@ class Subject:
 
     def columns(self, names: Sequence[str]) -> dict[str, Floats]:
         """Return covariates by name, stored or derived."""
-        return {
-            name: np.asarray(derived(name, self.areas) if is_derived(name) else self.areas[name], dtype=float)
-            for name in names
-        }
+        return covariate_columns(self.areas, names)
 
     def fit(
         self,
@@ -142,66 +148,131 @@ class Subject:
     ) -> Outcome:
         """Fit a model class by its name, with the run's settings wherever an argument does not replace them.
 
-        A stage that ``covariates`` name is fitted as a rule that listed just those would have it.
+        ``covariates`` gives some stages other covariates than the run's. Such a stage is fitted as a rule that listed
+        just those would have it: it is not pooled, and they need not be significant. With ``replicates``, the model is
+        fitted again under each replicate weight.
         """
         requests = []
         for stage in STAGES:
-            request, names = self.requests.get(stage, StageRequest()), self.covariates[stage]
+            runs_request = self.requests.get(stage, StageRequest())
             if covariates and stage in covariates:
-                request, names = StageRequest(min_sd=request.min_sd), covariates[stage]
-            requests.append(replace(request, covariates=self.columns(names)))
-        bayes = self.bayes.model_copy(
-            update={"sampler": sampler or self.bayes.sampler, "prior": prior or self.bayes.prior}
+                requests.append(StageRequest(covariates=self.columns(covariates[stage]), min_sd=runs_request.min_sd))
+            else:
+                requests.append(replace(runs_request, covariates=self.columns(self.covariates[stage])))
+
+        sampling = {"sampler": sampler or self.bayes.sampler, "prior": prior or self.bayes.prior}
+        options = Options(
+            fallback=self.fallback,
+            bayes=self.bayes.model_copy(update=sampling),
+            seed=random_stream(self.seed, self.table, self.region),
+            minsamp=self.minsamp if minsamp is None else minsamp,
         )
-        stream = random_stream(self.seed, self.table, self.region)
-        options = Options(self.fallback, bayes, stream, self.minsamp if minsamp is None else minsamp)
-        return fit_model(model, self.counts if replicates else self.counts[:, :1], requests, options)
+        counts = self.counts if replicates else self._full_weight_counts
+        return fit_model(model, counts, requests, options)
 
     def estimates(self, fit: ModelFit) -> pd.DataFrame:
         """Return each area's estimates. Their errors mean something only after replicates or a posterior."""
-        return modelled_estimates(self.table.totals[0], fit, self.table.base)
+        return modelled_estimates(replicate_counts(self.table, "vot"), fit, self.table.base)
 
     def synthetic(self, fit: ModelFit) -> Floats:
         """Return the rates (3, areas) that a fit without replicates gives from the covariates alone."""
-        return fit.applied_to(np.zeros_like(self.counts[:, :1])).rates[:, 0]
+        no_sample = np.zeros_like(self._full_weight_counts)
+        return fit.applied_to(no_sample).rates[:, 0]
 
     def compare(self, outcomes: Mapping[str, Outcome], count: str, classes: pd.Series | None = None) -> pd.DataFrame:
         """Return each fit's discrepancies in ``count``, within ``classes`` of area; by default, of sample size."""
-        classes = (self.sizes if classes is None else classes).rename("class")
-        return pd.concat(
-            discrepancies(self.table, self.estimates(outcome.fit)[count], count, classes).assign(fit=label)
-            for label, outcome in outcomes.items()
-        ).reset_index(drop=True)
+        if classes is None:
+            classes = self.sizes
+        tables = []
+        for label, outcome in outcomes.items():
+            predicted = self.estimates(outcome.fit)[count]
+            tables.append(discrepancies(self.table, predicted, count, classes.rename("class")).assign(fit=label))
+        return pd.concat(tables, ignore_index=True)
+
+    @property
+    def _full_weight_counts(self) -> Floats:
+        """The scaled counts (4, 1, areas) without the replicates."""
+        return self.counts[:, :1]
 
 
-def _request(stage: str, model: Mapping[str, Any], rules: Mapping[str, Any]) -> StageRequest:
-    """Return what the stored ``rules`` asked of a row of ``models.csv``, apart from its covariates."""
-    tested = any(
-        rule["require_significance"]
-        for rule in rules["rules"]
-        if rule["name"] == model["rule"] and rule.get(stage) == model["requested"].split()
-    )
-    return StageRequest(pooled=model["requested"] == "pooled", min_sd=rules["min_sd"], require_significance=tested)
+def in_region(table: GroupTable, region: str) -> GroupTable:
+    """Return the table of one region's areas. An empty ``region`` stands for all of them, as in ``models.csv``."""
+    if not region:
+        return table
+    return table.select((table.areas["region"] == region).to_numpy())
+
+
+def covariate_columns(areas: pd.DataFrame, names: Sequence[str]) -> dict[str, Floats]:
+    """Return covariates by name: columns of ``areas``, or classes of sample size that are derived from them."""
+    columns = {}
+    for name in names:
+        values = derived(name, areas) if is_derived(name) else areas[name]
+        columns[name] = np.asarray(values, dtype=float)
+    return columns
+
+
+def rules_section(geography: str) -> str:
+    """Return the section of a parameter file that has a geography's rules. Stand-ins take those of jurisdictions."""
+    return JURISDICTION if kind_of_geography(geography).stand_in else geography
 
 
 def thinness(areas: int, with_lep: int) -> str:
     """Say why these numbers of sampled areas, and of those with an LEP respondent, are too few; empty if not."""
     if areas >= MIN_AREAS and with_lep >= MIN_LEP_AREAS:
         return ""
-    return (
+    return Notice(
+        "too-thin-to-study",
         f"It needs {MIN_AREAS} sampled areas, {MIN_LEP_AREAS} of them with a limited-English respondent, "
-        f"and this group has {areas} and {with_lep}."
+        f"and this group has {areas} and {with_lep}.",
     )
 
 
-def fallbacks(outcomes: Mapping[str, Outcome]) -> list[str]:
+def fallbacks(outcomes: Mapping[str, Outcome]) -> list[Notice]:
     """Say where any of a study's fits is not the one that its label suggests."""
-    return [
-        f"{label}, {where}: {'; '.join(steps)}."
-        for label, outcome in outcomes.items()
-        for where, steps in [
-            ("all stages", outcome.steps),
-            *((f"{s} stage", r.steps) for s, r in zip(STAGES, outcome.rungs, strict=True)),
-        ]
-        if steps
-    ]
+    notices: list[Notice] = []
+    for label, outcome in outcomes.items():
+        steps_by_part = {"all stages": outcome.steps}
+        for stage, rung in zip(STAGES, outcome.rungs, strict=True):
+            steps_by_part[f"{stage} stage"] = rung.steps
+        for part, steps in steps_by_part.items():
+            if steps:
+                notices.append(Step("refit-fallback", f"{label}, {part}: {'; '.join(steps)}."))
+    return notices
+
+
+def _table_to_study(run: Run, tabulation: Tabulation, lmg: str, geography: str) -> GroupTable:
+    """Return the group's table in the geography asked for. Jurisdictions and PUMAs each stand for the other."""
+    if not geography or geography in MAIN_GEOGRAPHIES:
+        return main_table_in(tabulation, lmg)
+    if geography not in GEOGRAPHY_LABELS:
+        raise InputError(f"The geography '{geography}' is not one of {', '.join(GEOGRAPHY_LABELS)}.")
+    fitted_geographies = set(run.models.loc[run.models["lmg"] == lmg, "geo_type"])
+    if geography not in fitted_geographies:
+        raise InputError(f"The run in {run.folder.name} has no {_area_noun(geography)} with a sample of {lmg}.")
+    return tabulation.group_table(lmg, geography)
+
+
+def _area_noun(geography: str) -> str:
+    """Name one area of a geography within a sentence: ``jurisdiction``, ``PUMA``."""
+    return GEO_LABELS.get(geography, geography)
+
+
+def _fitted_covariates(model: Mapping[str, Any]) -> list[str]:
+    """Return the covariates in a row of ``models.csv`` that a rule asked for.
+
+    The calibrated method adds others, which the official models may not use.
+    """
+    requested = model["requested"].split()
+    return [name for name in model["covariates"].split() if name in requested]
+
+
+def _request(stage: str, model: Mapping[str, Any], rules: Mapping[str, Any]) -> StageRequest:
+    """Return what a geography's stored ``rules`` asked of a row of ``models.csv``, apart from its covariates."""
+    requested = model["requested"].split()
+    # Two rules may share a name, so the one that applied is known by its covariates too.
+    applied = [rule for rule in rules["rules"] if rule["name"] == model["rule"] and rule.get(stage) == requested]
+    return StageRequest(
+        pooled=model["requested"] == "pooled",
+        min_sd=rules["min_sd"],
+        require_significance=any(rule["require_significance"] for rule in applied),
+    )
