@@ -169,7 +169,7 @@ def test_a_class_takes_what_most_of_its_groups_share(geography):
     assert (tally.loc["cit", "groups"].iloc[0], tally.loc["lep", "groups"].iloc[0]) == (2, 3)
     assert ("foreign_born" in tally.loc["lep"].index) == (geography != "aia")
     assert "other_aian_lep_rate" not in tally.loc["cit"].index
-    assert "too little sample" in screen.notes[0]
+    assert screen.notes[0].code == "unscreened-thin"
 
     rules = load_parameters(yaml.safe_load(screen.parameter_file(0.5))).for_geography(geography)
     facts = {"areas": 200, "cit_rate": 1.0, "ill_rate": 0.2}
