@@ -10,7 +10,7 @@ from tests.helpers import crosswalk_frame, five_year_frame, person_frame, pums_f
 from vra_lib.data.synthetic import make_nation
 from vra_lib.models.temporal.fitting import Sampler
 from vra_lib.models.temporal.panel import Panel
-from vra_lib.studies import temporal
+from vra_lib.studies import periods, temporal
 from vra_lib.studies.diagnostics import main_table
 from vra_lib.studies.history import History
 
@@ -56,6 +56,18 @@ def test_direct_shares_are_never_worth_more_than_kishs_size(tmp_path):
     assert counts / counts[0] == pytest.approx(table.totals[:, 0] / table.totals[0, 0])
 
 
+def test_what_cannot_be_checked_or_strains_the_model_is_a_caution_with_a_code(tmp_path):
+    def codes(runs):
+        return [caution.code for caution in periods.cautions(runs)]
+
+    another_county = (1, {"jurisdiction": "003"})
+    undated = [person_run(tmp_path / "a", names="Ash"), person_run(tmp_path / "b", another_county, names="Elm")]
+    assert codes(undated) == ["undated-periods", "areas-not-in-every-run", "areas-renamed"]
+    dated = [person_run(tmp_path / str(year), year=year) for year in (2010, 2012, 2014, 2019)]
+    assert codes(dated[:3]) == []
+    assert codes(dated) == ["uneven-periods"]
+
+
 def redrawn_crosswalk():
     """The same counties in a later census, when county 3 has a PUMA to itself."""
     newer = crosswalk_frame().rename(columns={"puma12": "puma22", "pop10": "pop20"})
@@ -76,9 +88,10 @@ def test_redrawn_pumas_are_merged_and_counties_get_their_part_afterwards(tmp_pat
     ]
     history = History.of(runs, "hispanic")
     assert (history.labels, list(history.areas.index)) == (["2018", "2022"], ["35001", "35003"])
-    assert [list(own) for own in history.members] == [["35001"] * 2 + ["35003"] * 4] * 2
+    assert [list(units) for units in history.members] == [["35001"] * 2 + ["35003"] * 4] * 2
     assert history.areas["geo_name"].str.endswith(" and 2 more").tolist() == [False, True]
-    assert not any("changed name" in caution for caution in history.cautions)
+    codes = {caution.code for caution in history.cautions}
+    assert "units-are-merged-pumas" in codes and "areas-renamed" not in codes
     pumas = runs[1].estimates.query("geo_type == 'puma'").sort_values("geo_id")[2:].sum(numeric_only=True)
     merged = history.panel.nested[0, :, 1]
     assert merged / merged[0] == pytest.approx(
@@ -128,9 +141,9 @@ def test_a_forecast_of_certain_rates_applies_the_statute_to_them(tmp_path):
     """County 1 has a tenth of its citizens limited-English, and county 3, unsampled of late, a two-hundredth."""
     group = [(195, {"groups": "hispanic"}), (200, {"jurisdiction": "003", "groups": "hispanic"})]
     others = [(200, {}), (200, {"jurisdiction": "003"})]
-    periods = {2015: group, 2020: group, 2025: group[:1]}
+    by_year = {2015: group, 2020: group, 2025: group[:1]}
     history = History.of(
-        [person_run(tmp_path / str(y), *own, *others, year=y) for y, own in periods.items()], "hispanic"
+        [person_run(tmp_path / str(y), *blocks, *others, year=y) for y, blocks in by_year.items()], "hispanic"
     )
     assert np.isnan(history.estimates("n")[2, 1]) and not history.panel.counts[2, :, 1].any()
     logits = np.tile(logit([[0.999, 0.999], [0.2, 0.01], [0.3, 0.3]]), (1000, 1, 1))
