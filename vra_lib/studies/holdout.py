@@ -2,47 +2,37 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from vra_lib.data.files import Table, open_tables
-from vra_lib.data.records.pums import SIGNATURE
-from vra_lib.data.records.replicates import household_keys
+from vra_lib.data.geography.kinds import PUMA
 from vra_lib.data.survey import read_survey
+from vra_lib.data.tabulation import Tabulation
 from vra_lib.data.tabulation.area_covariates import AreaCovariates, match_areas
+from vra_lib.studies.diagnostics import direct_counts
+from vra_lib.studies.pums_folder import read_households
 from vra_lib.studies.validation import Contender, as_direct
-from vra_lib.support.errors import InputError
 
 #: A PUMA is scored if the held-out households have this many Hispanic adults.
 MIN_HELD_OUT = 20
+#: The households are dealt at random into this many parts.
 _PARTS = 5
-
-
-def pums_tables(folder: str) -> list[Table]:
-    """Open the PUMS person files in a folder."""
-    paths = sorted(path for suffix in ("zip", "parquet", "csv") for path in Path(folder).glob(f"*.{suffix}"))
-    if not paths:
-        raise InputError(f"{folder} holds no .zip, .parquet or .csv file.")
-    return [table for path in paths for table in open_tables(path, SIGNATURE)]
-
-
-def read_households(folder: str) -> tuple[pd.DataFrame, np.ndarray]:
-    """Return a folder's person records without their replicate weights, and a key of each one's household."""
-    frames, keys = [], []
-    for table in pums_tables(folder):
-        table.require(["SERIALNO"], "a split by household")
-        for batch in table.batches([*sorted(SIGNATURE), "state"]):
-            frames.append(pd.DataFrame({name: cells.to_pandas() for name, cells in batch.cells.items()}))
-            household, hashes = household_keys(batch, "serialno")
-            keys.append(hashes[household])
-    return pd.concat(frames, ignore_index=True), np.concatenate(keys)
+#: The group that is scored. It is the only one with enough respondents in most PUMAs.
+_GROUP = "hispanic"
 
 
 @dataclass(frozen=True)
 class Holdout:
-    """PUMS records in memory, with each one's household and the whole sample's Hispanic totals by PUMA."""
+    """PUMS records in memory, ready to be split by household.
+
+    Attributes
+    ----------
+    households
+        A key of each record's household.
+    whole
+        The whole sample's Hispanic respondents ``n``, ``vot_direct`` and ``lep_direct``, by the PUMA's ``geo_id``.
+    """
 
     records: pd.DataFrame
     households: np.ndarray
@@ -50,10 +40,12 @@ class Holdout:
 
     @classmethod
     def read(cls, folder: str) -> "Holdout":
-        """Read a folder of person files. Their own replicate weights, which describe the whole sample, are left."""
+        """Read a folder of person files. Their replicate weights, which describe the whole sample, are left out."""
         records, households = read_households(folder)
-        group = read_survey([records]).tabulation.group_table("hispanic", "puma")
-        whole = group.areas[["geo_id", "n"]].assign(vot_direct=group.totals[0, 0], lep_direct=group.totals[2, 0])
+        table = read_survey([records]).tabulation.group_table(_GROUP, PUMA)
+        whole = table.areas[["geo_id", "n"]].assign(
+            vot_direct=direct_counts(table, "vot"), lep_direct=direct_counts(table, "lep")
+        )
         return cls(records, households, whole.set_index("geo_id"))
 
     def score(
@@ -63,24 +55,43 @@ class Holdout:
         fifths: int = 1,
         covariates: AreaCovariates | None = None,
     ) -> pd.DataFrame:
-        """Return, by method and seed, the mean squared error of the Hispanic LEP share of adults in ``pumas``.
+        """Return, by ``method`` and ``seed``, the mean squared error ``mse`` of the Hispanic LEP share of adults.
 
-        ``fifths`` of the households are fitted, and the rest are scored. A contender has those of the
-        ``covariates`` that its parameters list.
+        Each seed splits the households anew: so many ``fifths`` of them are fitted, and the rest give the direct
+        shares that the predictions are compared with. The mean is over so many ``pumas``. The fitted part's own
+        direct shares are scored too, as the method ``Direct``. A contender has those of the ``covariates`` that its
+        parameters list.
         """
-        scores, inflation = [], _PARTS / fifths
-        household, distinct = pd.factorize(self.households)
+        inflation = _PARTS / fifths  # so that the fitted part's weights add up to the population
+        scores = []
         for seed in seeds:
-            part = self.records[np.random.default_rng(seed).integers(_PARTS, size=len(distinct))[household] < fifths]
-            tabulation = read_survey([part.assign(pwgtp=inflation * pd.to_numeric(part["pwgtp"]))]).tabulation
+            tabulation = self._tabulate_part(seed, fifths, inflation)
             if covariates:
-                tabulation = replace(tabulation, supplied=match_areas(covariates, tabulation.areas)[0])
-            found = {label: method.estimates(tabulation, ["hispanic"], seed) for label, method in contenders.items()}
-            first = next(iter(found.values()))
-            fitted = first.query("geo_type == 'puma'").set_index("geo_id")[self.whole.columns]
-            held = (self.whole - fitted / [1, inflation, inflation]).query(f"n >= {MIN_HELD_OUT}")
-            for label, rows in ({"Direct": as_direct(first)} | found).items():
-                rows = rows.set_index("geo_id").loc[held.index]
-                gaps = rows["lep"] / rows["vot"] - held["lep_direct"] / held["vot_direct"]
-                scores.append({"method": label, "seed": seed, "pumas": len(held), "mse": (gaps**2).mean()})
+                supplied, _ = match_areas(covariates, tabulation.areas)
+                tabulation = replace(tabulation, supplied=supplied)
+            estimates = {label: method.estimates(tabulation, [_GROUP], seed) for label, method in contenders.items()}
+            any_estimates = next(iter(estimates.values()))  # every method gives the same direct estimates
+            held_out_share = self._held_out_share(any_estimates, inflation)
+            for label, rows in {"Direct": as_direct(any_estimates), **estimates}.items():
+                scored = rows.set_index("geo_id").loc[held_out_share.index]
+                errors = scored["lep"] / scored["vot"] - held_out_share
+                scores.append({"method": label, "seed": seed, "pumas": len(scored), "mse": (errors**2).mean()})
         return pd.DataFrame(scores).set_index(["method", "seed"])
+
+    def _tabulate_part(self, seed: int, fifths: int, inflation: float) -> Tabulation:
+        """Draw each household with a chance of ``fifths`` in five, and tabulate those with inflated weights."""
+        household_of_person, distinct_households = pd.factorize(self.households)
+        part_of_household = np.random.default_rng(seed).integers(_PARTS, size=len(distinct_households))
+        drawn = self.records[part_of_household[household_of_person] < fifths]
+        return read_survey([drawn.assign(pwgtp=inflation * pd.to_numeric(drawn["pwgtp"]))]).tabulation
+
+    def _held_out_share(self, part_estimates: pd.DataFrame, inflation: float) -> pd.Series:
+        """Return the direct LEP share of adults in the households that were not fitted, in PUMAs with enough of them.
+
+        Their totals are the whole sample's less the fitted part's, once that part's weights are deflated again.
+        """
+        part = part_estimates[part_estimates["geo_type"] == PUMA].set_index("geo_id")
+        respondents = self.whole["n"] - part["n"]
+        adults = self.whole["vot_direct"] - part["vot_direct"] / inflation
+        limited_english = self.whole["lep_direct"] - part["lep_direct"] / inflation
+        return (limited_english / adults)[respondents >= MIN_HELD_OUT]

@@ -9,76 +9,112 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from vra_lib.data.files import frames_table
+from vra_lib.data.geography.kinds import STATE
 from vra_lib.data.groups import EVERYONE, all_groups
 from vra_lib.data.survey import read_survey
 from vra_lib.data.synthetic import Nation, Scale, make_nation
 from vra_lib.data.synthetic.population import kind_probabilities, true_counts
 from vra_lib.data.tabulation import Tabulation
-from vra_lib.studies.holdout import read_households
+from vra_lib.models.results import STAGES
+from vra_lib.studies.pums_folder import read_households
 from vra_lib.support.arrays import Floats
 from vra_lib.support.errors import InputError
 
-#: Takes the cells' pieces of the map, and returns what to add to the logits (3, cells) of their rates.
+#: A cell of the synthetic nation is one group in one piece of its map. A shift takes a row for each cell that says
+#: where its piece is, and returns what to add to the logits of the cells' rates: (3, cells), or (3, 1) for all alike.
 Shift = Callable[[pd.DataFrame, np.random.Generator], Floats]
-_LEP_AND_ILL = np.array([[0.0], [1], [1]])
-#: The codes of RAC2P for a White and for a Chinese person.
-_WHITE, _CHINESE = 1000, 4000
+#: Times a shift of the logits, this leaves citizenship alone and moves the other two stages.
+_LEP_AND_ILL = np.array([[0.0], [1.0], [1.0]])
+#: A world's two streams of random numbers, beside its seed.
+_SHIFT_STREAM = 1
+_RESPONSE_STREAM = 2
+
+#: The code of RAC1P for an Asian person, and those of RAC2P for a White and for a Chinese person.
+_ASIAN = 6
+_WHITE = 1000
+_CHINESE = 4000
 
 
 @dataclass(frozen=True)
 class World:
-    """A synthetic nation whose rates are moved by a ``shift``, and whose LEP households are interviewed less often."""
+    """A synthetic nation that departs from the models' assumptions.
+
+    Attributes
+    ----------
+    shift
+        Moves the true rates.
+    lep_response
+        The chance that a sampled household with an LEP citizen is interviewed. Its weights make up for the rest.
+    """
 
     shift: Shift | None = None
     lep_response: float = 1.0
 
     def sample(self, fraction: float, seed: int) -> tuple[Tabulation, pd.DataFrame]:
-        """Build the nation, and return one sample's tabulation with the true counts."""
-        nation, rng = _nation(fraction, seed), np.random.default_rng([seed, 1])
+        """Build the nation at this ``fraction`` of its size, and return one sample's tabulation and the true counts."""
+        nation = _nation(fraction, seed)
         if self.shift:
-            people, pieces = nation.population, nation.places.pieces
-            places = pieces.iloc[people.cells["piece"]]
-            rates = expit(logit(people.rates) + self.shift(places, rng))
-            households = rng.multinomial(people.households.sum(axis=1), kind_probabilities(people.sizes, rates))
-            people = replace(people, households=households, rates=rates)
-            nation = replace(nation, population=people, truth=true_counts(people, pieces))
+            nation = _shifted(nation, self.shift, np.random.default_rng([seed, _SHIFT_STREAM]))
         records = frames_table("the synthetic nation", lambda: self._interviewed(nation, seed))
-        return read_survey([nation.places.names, nation.places.overlaps], [records]).tabulation, nation.truth
+        survey = read_survey([nation.places.names, nation.places.overlaps], [records])
+        return survey.tabulation, nation.truth
 
     def _interviewed(self, nation: Nation, seed: int) -> Iterator[pd.DataFrame]:
-        rng = np.random.default_rng([seed, 2])
+        """Yield the nation's sample in batches, less the households that do not respond."""
+        if self.lep_response == 1:
+            yield from nation.sample(seed)
+            return
+        rng = np.random.default_rng([seed, _RESPONSE_STREAM])
         for people in nation.sample(seed):
-            if self.lep_response == 1:
-                yield people
-                continue
-            household, names = pd.factorize(people["household"])
-            has_lep = np.bincount(household, people["citizen"] & people["limited_english"])[household] > 0
-            chance = np.where(has_lep, self.lep_response, 1)
-            weights = people.filter(regex="^weight").div(chance, axis=0)
-            yield people.assign(**weights)[rng.random(len(names))[household] < chance]
+            household_of_person, households = pd.factorize(people["household"])
+            is_lep_citizen = people["citizen"] & people["limited_english"]
+            has_lep_citizen = np.bincount(household_of_person, weights=is_lep_citizen) > 0
+            response_chance = np.where(has_lep_citizen, self.lep_response, 1)
+            responds = rng.random(len(households)) < response_chance
+            adjusted_weights = people.filter(regex="^weight").div(response_chance[household_of_person], axis=0)
+            yield people.assign(**adjusted_weights)[responds[household_of_person]]
 
 
-@lru_cache(1)
+@lru_cache(maxsize=1)
 def _nation(fraction: float, seed: int) -> Nation:
+    """Build the nation that every world starts from. A study takes one seed through all the worlds in turn."""
     return make_nation(Scale(fraction, others_sampled=200), seed)
 
 
+def _shifted(nation: Nation, shift: Shift, rng: np.random.Generator) -> Nation:
+    """Move a nation's rates, and draw each cell's households again at the new rates. Their number stays the same."""
+    population = nation.population
+    pieces = nation.places.pieces
+    piece_of_cell = pieces.iloc[population.cells["piece"]]
+    rates = expit(logit(population.rates) + shift(piece_of_cell, rng))
+    households = rng.multinomial(population.households.sum(axis=1), kind_probabilities(population.sizes, rates))
+    population = replace(population, households=households, rates=rates)
+    return replace(nation, population=population, truth=true_counts(population, pieces))
+
+
+def _fixed_shift(logits: Floats) -> Shift:
+    """Return the shift that adds the same ``logits`` (3, 1) in every cell."""
+    return lambda places, rng: logits
+
+
 def _heavy_tails(places: pd.DataFrame, rng: np.random.Generator) -> Floats:
-    """Add Student's t on 2 degrees of freedom, which has no variance."""
-    return 0.5 * rng.standard_t(2, (3, len(places)))
+    """Add half of Student's t on 2 degrees of freedom, which has no variance."""
+    return 0.5 * rng.standard_t(2, (len(STAGES), len(places)))
 
 
 def _clusters(places: pd.DataFrame, rng: np.random.Generator) -> Floats:
     """Give each run of ten neighbouring jurisdictions one chance in five of odds five times as high, in every group."""
-    cluster = pd.factorize(places["geo_id"], sort=True)[0] // 10
-    return np.log(5) * _LEP_AND_ILL * (rng.random(cluster.max() + 1) < 0.2)[cluster]
+    jurisdiction_of_cell, _ = pd.factorize(places["geo_id"], sort=True)
+    cluster_of_cell = jurisdiction_of_cell // 10
+    cluster_is_high = rng.random(cluster_of_cell.max() + 1) < 0.2
+    return _LEP_AND_ILL * np.where(cluster_is_high[cluster_of_cell], np.log(5), 0.0)
 
 
 WORLDS = {
     "As built": World(),
-    "Ten times rarer": World(lambda *_: -np.log(10) * _LEP_AND_ILL),
-    "Ten times commoner": World(lambda *_: np.log(10) * _LEP_AND_ILL),
-    "Rare illiteracy": World(lambda *_: np.log([[1.0], [1.0], [0.1]])),
+    "Ten times rarer": World(_fixed_shift(-np.log(10) * _LEP_AND_ILL)),
+    "Ten times commoner": World(_fixed_shift(np.log(10) * _LEP_AND_ILL)),
+    "Rare illiteracy": World(_fixed_shift(np.log([[1.0], [1.0], [0.1]]))),
     "Heavy tails": World(_heavy_tails),
     "Spatial clusters": World(_clusters),
     "Weights follow the outcome": World(lep_response=1 / 3),
@@ -86,12 +122,18 @@ WORLDS = {
 
 
 def chosen_worlds(names: str) -> dict[str, World]:
-    """Return the worlds that are named, with commas between them, or ``all``."""
-    known = {name.lower(): name for name in WORLDS}
-    asked = list(known) if names.strip().lower() == "all" else [name.strip().lower() for name in names.split(",")]
-    if unknown := [name for name in asked if name not in known]:
-        raise InputError(f"worlds: '{unknown[0]}' is not 'all', nor one of {', '.join(WORLDS)}.")
-    return {known[name]: WORLDS[known[name]] for name in asked}
+    """Return the worlds that are named, in any case and with commas between them, or ``all``."""
+    if names.strip().lower() == "all":
+        return dict(WORLDS)
+    title_of = {title.lower(): title for title in WORLDS}
+    chosen = {}
+    for typed in names.split(","):
+        name = typed.strip().lower()
+        if name not in title_of:
+            raise InputError(f"worlds: '{name}' is not 'all', nor one of {', '.join(WORLDS)}.")
+        title = title_of[name]
+        chosen[title] = WORLDS[title]
+    return chosen
 
 
 @dataclass(frozen=True)
@@ -105,6 +147,8 @@ class RealPopulation:
     ease
         Each household's chance of being drawn, over the mean chance. It is the inverse of its real mean weight, held
         within the middle 80% of those, so a sample's weights are unequal and follow the outcomes as the survey's do.
+    truth
+        The counts of the records themselves, for each area and group.
     """
 
     records: pd.DataFrame
@@ -115,28 +159,41 @@ class RealPopulation:
     @classmethod
     def read(cls, folder: str) -> "RealPopulation":
         """Read a folder of person files. If they have no detailed race, all Asian people stand as the Chinese group."""
-        records, keys = read_households(folder)
-        if not any(name.startswith("rac2p") for name in records):
-            records["rac2p"] = np.where(pd.to_numeric(records["rac1p"]) == 6, _CHINESE, _WHITE)
-        households = pd.factorize(keys)[0]
-        weight = np.bincount(households, pd.to_numeric(records["pwgtp"])) / np.bincount(households)
-        ease = 1 / weight.clip(*np.quantile(weight, [0.1, 0.9]))
-        whole = read_survey([records.assign(pwgtp=1)]).tabulation
-        counts = whole.domains.join(whole.areas[["geo_type", "geo_id"]], on="area").astype({"lmg": str})
-        counts = counts.rename(columns={"n": "vot_true", "n_cit": "cit_true", "n_lep": "lep_true", "n_ill": "ill_true"})
-        bases = counts[counts["lmg"] == EVERYONE].set_index("area")["cit_true"].rename("base_true")
-        truth = counts[counts["lmg"].isin(list(all_groups())) & (counts["vot_true"] > 0)].join(bases, on="area")
-        return cls(records, households, ease / ease.mean(), truth.filter(regex="^geo_|^lmg|_true$"))
+        records, household_keys = read_households(folder)
+        has_detailed_race = any(column.startswith("rac2p") for column in records)
+        if not has_detailed_race:
+            records["rac2p"] = np.where(pd.to_numeric(records["rac1p"]) == _ASIAN, _CHINESE, _WHITE)
+        households, _ = pd.factorize(household_keys)
+        mean_weight = np.bincount(households, weights=pd.to_numeric(records["pwgtp"])) / np.bincount(households)
+        lowest, highest = np.quantile(mean_weight, [0.1, 0.9])
+        ease = 1 / mean_weight.clip(lowest, highest)
+        return cls(records, households, ease / ease.mean(), _census(records))
 
     def groups(self, fewest_adults: int = 500) -> list[str]:
         """Return the groups of at least this size."""
-        adults = self.truth.query("geo_type == 'state'").groupby("lmg")["vot_true"].sum()
+        states = self.truth[self.truth["geo_type"] == STATE]
+        adults = states.groupby("lmg")["vot_true"].sum()
         return list(adults.index[adults >= fewest_adults])
 
     def sample(self, fraction: float, seed: int) -> tuple[Tabulation, pd.DataFrame]:
-        """Draw this ``fraction`` of the households, and return their tabulation with the true counts."""
+        """Draw about this ``fraction`` of the households, and return their tabulation with the true counts.
+
+        Households are drawn independently (Poisson sampling), and each is weighted by the inverse of its chance.
+        """
         chance = np.minimum(fraction * self.ease, 1)
-        drawn = (np.random.default_rng(seed).random(len(chance)) < chance)[self.households]
-        return read_survey(
-            [self.records[drawn].assign(pwgtp=1 / chance[self.households[drawn]])]
-        ).tabulation, self.truth
+        household_is_drawn = np.random.default_rng(seed).random(len(chance)) < chance
+        person_is_drawn = household_is_drawn[self.households]
+        weights = 1 / chance[self.households[person_is_drawn]]
+        drawn = self.records[person_is_drawn].assign(pwgtp=weights)
+        return read_survey([drawn]).tabulation, self.truth
+
+
+def _census(records: pd.DataFrame) -> pd.DataFrame:
+    """Count the records of each area and group, in the columns of the synthetic nation's truth."""
+    tabulation = read_survey([records.assign(pwgtp=1)]).tabulation
+    counts = tabulation.domains.join(tabulation.areas[["geo_type", "geo_id"]], on="area").astype({"lmg": str})
+    counts = counts.rename(columns={"n": "vot_true", "n_cit": "cit_true", "n_lep": "lep_true", "n_ill": "ill_true"})
+    all_citizens = counts[counts["lmg"] == EVERYONE].set_index("area")["cit_true"]
+    is_present_group = counts["lmg"].isin(list(all_groups())) & (counts["vot_true"] > 0)
+    truth = counts[is_present_group].join(all_citizens.rename("base_true"), on="area")
+    return truth[["lmg", "vot_true", "cit_true", "lep_true", "ill_true", "geo_type", "geo_id", "base_true"]]
