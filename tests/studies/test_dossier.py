@@ -48,7 +48,9 @@ def test_the_share_explained_has_the_p_value_of_scipys_analysis_of_variance():
     classes = pd.Series(rng.integers(5, size=4000))
     residuals = pd.Series(rng.normal(size=4000)) + 0.5 * (classes == 2)
     share, p = checks.explained(residuals, classes)
-    assert p == pytest.approx(stats.f_oneway(*(own for _, own in residuals.groupby(classes))).pvalue, rel=1e-6, abs=0)
+    assert p == pytest.approx(
+        stats.f_oneway(*(values for _, values in residuals.groupby(classes))).pvalue, rel=1e-6, abs=0
+    )
     assert share == pytest.approx(0.04 / 1.04, abs=0.015)
 
 
@@ -108,8 +110,10 @@ def covered_in(run):
 
 def test_each_variant_covers_what_a_whole_run_with_its_settings_covers(small_nation_files):
     def run(changes, **options):
-        own = {name: {"large_groups": None, **changes.get("each", {})} for name in ("jurisdiction", "aia", "anrc")}
-        settings = own | {"minsamp": changes.get("minsamp", 1), "thresholds": {"percent": 0.3}}
+        by_geography = {
+            name: {"large_groups": None, **changes.get("each", {})} for name in ("jurisdiction", "aia", "anrc")
+        }
+        settings = by_geography | {"minsamp": changes.get("minsamp", 1), "thresholds": {"percent": 0.3}}
         return vra_lib.run(*small_nation_files, lmg="navajo", params=settings, **options)
 
     plain = run({})
