@@ -331,7 +331,8 @@ else:
 # a model; the paper screened on the survey of the year before.
 
 # %%
-save(screening.parameter_file(subject, choice), subject.group.key + "-aia" * (geography == "aia"))
+file_stem = f"{subject.group.key}-aia" if geography == "aia" else subject.group.key
+save(screening.parameter_file(subject, choice), file_stem)
 
 # %% [markdown]
 # ## Finding
@@ -371,9 +372,11 @@ def synthetic_findings(correlations, by_group):
     for row in correlations.itertuples():
         share = f"{tables.STAGE_LABELS[row.stage]} share: the covariates alone"
         if row.enough and pd.notna(row.correlation):
-            verdict = verdicts[direction(row.correlation, row.areas)]
+            sign = direction(row.correlation, row.areas)
+            verdict = verdicts[sign]
             evidence = f"The correlation is {row.correlation:z.3f} over {plural(row.areas, 'area')}."
-            evidence += " Leaving out the zeros can cause that." * (verdict == verdicts[-1])
+            if sign < 0:
+                evidence += " Leaving out the zeros can cause that."
         else:
             verdict = "cannot be judged"
             evidence = "The shares do not vary." if row.enough else "Too few areas have such a respondent."

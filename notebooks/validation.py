@@ -178,14 +178,14 @@ if others:
 # Here are both kinds of score for the official method, from its estimates and the truth.
 
 # %% tags=["worked"]
-own = trials.query("method == 'Official' and n > 0")
-squares = (own["lep"] / own["vot"] - own["lep_true"] / own["vot_true"]) ** 2
-rmse = squares.groupby(own["seed"]).mean() ** 0.5
+official = trials.query("method == 'Official' and n > 0")
+squares = (official["lep"] / official["vot"] - official["lep_true"] / official["vot_true"]) ** 2
+rmse = squares.groupby(official["seed"]).mean() ** 0.5
 library = errors.set_index("method").loc["Official"]
 assert np.allclose([rmse.mean(), rmse.std() / len(rmse) ** 0.5], library[["lep_share", "lep_share_se"]].astype(float))
 
-inside = own["lep_true"].between(own["lep_low"] - 1e-9, own["lep_high"] + 1e-9)  # allowing for rounding
-shares = inside.groupby(own["seed"]).mean()
+inside = official["lep_true"].between(official["lep_low"] - 1e-9, official["lep_high"] + 1e-9)  # allowing for rounding
+shares = inside.groupby(official["seed"]).mean()
 assert np.isclose(shares.mean(), library["lep_held"])
 say(
     "Trial by trial, the RMSE is {rmse}, and the intervals of the LEP count hold it {held} of the time. Their means "
@@ -226,9 +226,9 @@ if pums_folder:
     population = RealPopulation.read(pums_folder)
     makers |= {f"Real people, {share:.0%}": (population, share, population.groups()) for share in (0.02, 0.1)}
 stressed = pd.concat(
-    validation.compare(*source.sample(size, seed), seed, validation.METHODS, own_groups).assign(world=name)
+    validation.compare(*source.sample(size, seed), seed, validation.METHODS, world_groups).assign(world=name)
     for seed in range(201, 201 + max(stress_samples, 1))
-    for name, (source, size, own_groups) in makers.items()
+    for name, (source, size, world_groups) in makers.items()
 ).reset_index(drop=True)
 
 # %% [markdown]
@@ -287,31 +287,35 @@ else:
 # %%
 def answer(gaps, samples):
     """Answer the title's question from the scores on which the two methods clearly differ."""
-    own = gaps[gaps["rival"] == "Official"]
-    better, worse = (own["clear"] & (own["gap"] < 0)).sum(), (own["clear"] & (own["gap"] > 0)).sum()
+    official_gaps = gaps[gaps["rival"] == "Official"]
+    better = (official_gaps["clear"] & (official_gaps["gap"] < 0)).sum()
+    worse = (official_gaps["clear"] & (official_gaps["gap"] > 0)).sum()
     counts = [f"clearly {word} on {count}" for word, count in (("better", better), ("worse", worse)) if count]
     verdict = joined(counts) if counts else "not clearly different on any"
-    text = f"Against the official method, on {len(own)} scores of error, the calibrated one is {verdict}."
-    few = f" With only {samples} trials, even a large difference can be within chance: raise samples to 5 or more."
-    return text + few * (samples < 5)
+    text = f"Against the official method, on {len(official_gaps)} scores of error, the calibrated one is {verdict}."
+    if samples < 5:
+        text += f" With only {samples} trials, even a large difference can be within chance: "
+        text += "raise samples to 5 or more."
+    return text
 
 
 def gap_findings(gaps, where):
     """For each rival, sort the scores into clearly lower, clearly higher, and within chance."""
     kinds = np.where(gaps["clear"], np.where(gaps["gap"] < 0, "Clearly lower", "Clearly higher"), "Within chance")
-    for rival, own in gaps.assign(kind=kinds).groupby("rival", sort=False):
-        named = own["score"] + [f" ({row.theirs + row.gap:.3g} against {row.theirs:.3g})" for row in own.itertuples()]
-        parts = [f"{kind}: {joined(scores)}." for kind, scores in named.groupby(own["kind"])]
+    for rival, rival_gaps in gaps.assign(kind=kinds).groupby("rival", sort=False):
+        values = [f" ({row.theirs + row.gap:.3g} against {row.theirs:.3g})" for row in rival_gaps.itertuples()]
+        named = rival_gaps["score"] + values
+        parts = [f"{kind}: {joined(scores)}." for kind, scores in named.groupby(rival_gaps["kind"])]
         yield f"{where}, calibrated against {rival}. {' '.join(parts)}"
 
 
 # %%
-def interval_finding(own, name):
+def interval_finding(method_held, name):
     """Say how one method's intervals of one quantity do overall, at their worst, and in which classes they fail."""
-    own = own.dropna(subset=name).set_index("size")
-    if own.empty:
+    method_held = method_held.dropna(subset=name).set_index("size")
+    if method_held.empty:
         return f"No interval of the {INTERVALS[name]} could be scored."
-    overall, classes = own.loc[ALL], own.drop(ALL)
+    overall, classes = method_held.loc[ALL], method_held.drop(ALL)
     gap, allowed = classes[name] - 0.9, classes[f"{name}_margin"]
     text = (
         f"Those of the {INTERVALS[name]} hold it {overall[name]:.0%} of the time, "
@@ -325,8 +329,8 @@ def interval_finding(own, name):
 
 def interval_findings(held):
     """Report on every method's intervals."""
-    for method, own in held.groupby("method", sort=False):
-        yield f"{method} intervals. " + " ".join(interval_finding(own, name) for name in INTERVALS)
+    for method, method_held in held.groupby("method", sort=False):
+        yield f"{method} intervals. " + " ".join(interval_finding(method_held, name) for name in INTERVALS)
 
 
 def reliability_finding(reliability):
@@ -345,11 +349,13 @@ def reliability_finding(reliability):
 # %%
 def world_findings(misses, decided):
     """Say for each world how the LEP intervals hold, overall and at their worst, and how the determinations fare."""
-    for world, own in misses.groupby("world"):
-        scores, large = decided.loc[world], own[own["domains"] >= min(100, own["domains"].max())]
+    for world, by_size in misses.groupby("world"):
+        scores = decided.loc[world]
+        large = by_size[by_size["domains"] >= min(100, by_size["domains"].max())]
+        share_held = np.average(by_size["held"], weights=by_size["domains"])
         worst = large.loc[large["held"].idxmin()]
         yield (
-            f"{world}. The calibrated LEP intervals hold {np.average(own['held'], weights=own['domains']):.0%} of the "
+            f"{world}. The calibrated LEP intervals hold {share_held:.0%} of the "
             f"time, and least often with {worst['size']} respondents ({worst['held']:.0%}), leaving out thin classes. "
             f"Wrong determinations in a sample: {scores['Calibrated']:.1f} calibrated, {scores['Official']:.1f} "
             f"official and {scores['Direct']:.1f} direct. p_covered adds up to {scores['stated']:.1f}, and "

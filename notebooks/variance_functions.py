@@ -68,7 +68,8 @@ if is_simulated:  # with real files, the paper's own problem is worth seeing wha
 if counties_file:
     data, direct_rate = study.read_counties(counties_file)
     say("This part uses **your table**, of {areas}.", areas=plural(len(direct_rate), "county", "counties"))
-    bullets(["With a table given, the PUMS folder is not used."] * bool(pums_folder))
+    if pums_folder:
+        bullets(["With a table given, the PUMS folder is not used."])
 elif pums_folder:
     data, direct_rate = study.child_poverty(pums_folder)
     say(
@@ -247,8 +248,8 @@ if counties_file:  # this table is the method's product
 def outside_the_model(fit):
     """Count the variances above zero, and those of them outside the central 90% of their F distributions."""
     used, alpha = fit.data.variance > 0, np.exp(fit.point[-2])
-    own = fit.areas[used]
-    chance = stats.f.cdf((alpha + 1) / alpha * fit.data.deflated[used] / own["gvf"], own["df"], 2 * (alpha + 1))
+    areas = fit.areas[used]
+    chance = stats.f.cdf((alpha + 1) / alpha * fit.data.deflated[used] / areas["gvf"], areas["df"], 2 * (alpha + 1))
     return int(used.sum()), int((np.abs(chance - 0.5) > 0.45).sum())
 
 
@@ -270,7 +271,9 @@ def kappa_finding(profile):
     papers = "fits" if PAPERS_KAPPA in fitting else "does not fit"
     text = f"The best kappa is {loss.idxmin():.2f}, and of the values tried, {others}. The paper's 0.62 {papers}."
     at_the_end = low == loss.index.min() or high == loss.index.max()
-    return text + " The range reaches the end of those tried, so it may go further." * bool(at_the_end)
+    if at_the_end:
+        text += " The range reaches the end of those tried, so it may go further."
+    return text
 
 
 # %%
@@ -353,7 +356,10 @@ bullets(
 # %%
 stop_if_thin(subject.thinness)
 variances = study.group_variances(subject)
-tried = {label: gvf.fit_gvf(own) for label, own in variances.items() if (own.variance > 0).sum() >= gvf.MIN_AREAS}
+tried = {}
+for label, gvf_data in variances.items():
+    if (gvf_data.variance > 0).sum() >= gvf.MIN_AREAS:
+        tried[label] = gvf.fit_gvf(gvf_data)
 fits = {label: fit for label, fit in tried.items() if fit.converged}
 
 
@@ -375,7 +381,7 @@ columns |= {"given": ("Their median smoothed error", ".1%"), "weight": ("Others:
 columns |= {"ratio": ("Median smoothed over direct error", ".2f"), "outside": ("Outside the central 90%", COUNT)}
 columns |= {"largest": ("Largest smoothed error", ".1%"), "cut": ("Cut to 50%", COUNT)}
 columns |= {"alpha": ("Alpha", ",.1f")}
-rows = [{"quantity": label} | describe(own.variance, tried.get(label)) for label, own in variances.items()]
+rows = [{"quantity": label} | describe(gvf_data.variance, tried.get(label)) for label, gvf_data in variances.items()]
 summary = pd.DataFrame(rows).reindex(columns=list(columns))
 table(summary, columns, "The group's variances")
 
