@@ -11,19 +11,50 @@ from vra_lib.data.geography.kinds import GEOGRAPHIES
 from vra_lib.data.groups import all_groups
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.estimation.quantities import QUANTITIES, direct_estimates
+from vra_lib.support.notices import Notice
 
+#: What the column ``model`` holds where no model was used.
+DIRECT = "direct"
 #: A pair of area and group with no respondent is listed if its chance of being covered is above this.
 LEAST_LISTED = 0.01
 _PARAMETER_COLUMNS = ["geo_type", "lmg", "region", "stage", "term", "estimate", "se"]
 #: The columns of ``models.csv``, in order, with what each holds where it does not apply.
 _MODEL_BLANKS: dict[str, object] = {
-    **dict.fromkeys(["geo_type", "lmg", "region", "stage", "model", "covariates", "rule", "requested", "fallback"], ""),
-    **{"converged": 0, "status": "", "areas": 0, "sd": np.nan, "loglik": np.nan},
-    **dict.fromkeys(["replicates_unsettled", "replicate_areas_clipped", "replicate_areas_weightless"], 0),
+    "geo_type": "",
+    "lmg": "",
+    "region": "",
+    "stage": "",
+    "model": "",
+    "covariates": "",
+    "rule": "",
+    "requested": "",
+    "fallback": "",
+    "converged": 0,
+    "status": "",
+    "areas": 0,
+    "sd": np.nan,
+    "loglik": np.nan,
+    "replicates_unsettled": 0,
+    "replicate_areas_clipped": 0,
+    "replicate_areas_weightless": 0,
     "sampler": "",
-    **dict.fromkeys(["min_ess", "pareto_k", "r_hat", "effective_trials", "clustering"], np.nan),
+    "min_ess": np.nan,
+    "pareto_k": np.nan,
+    "r_hat": np.nan,
+    "effective_trials": np.nan,
+    "clustering": np.nan,
     "as_asked": 0,
 }
+
+# What the column `note` says of an estimate that rests on no respondent of its own.
+_DIRECT_WITHOUT_LEP = Notice("no-lep-respondent", "no limited-English respondent")
+_PRIOR_ALONE = Notice(
+    "no-lep-respondent-anywhere", "no limited-English respondent in any area: the illiteracy rate is the prior's alone"
+)
+_BOTH_RATES_SYNTHETIC = Notice(
+    "lep-rate-synthetic", "no citizen respondent: limited-English and illiteracy rates are synthetic"
+)
+_ILL_RATE_SYNTHETIC = Notice("ill-rate-synthetic", "no limited-English respondent: the illiteracy rate is synthetic")
 
 
 @dataclass(frozen=True)
@@ -49,23 +80,33 @@ class Estimates:
         terms: Sequence[tuple[object, ...]] = (),
         draws: pd.DataFrame | None = None,
     ) -> "Estimates":
-        """Gather one fit's rows. ``keys`` give its ``geo_type``, ``lmg`` and ``region``."""
+        """Gather one fit's rows. ``keys`` give its ``geo_type``, ``lmg`` and ``region``, in that order."""
         keys = keys or {}
+        model_rows = pd.DataFrame([_MODEL_BLANKS | dict(row) for row in models])
         parameters = pd.DataFrame([(*keys.values(), *term) for term in terms], columns=_PARAMETER_COLUMNS)
-        labelled = pd.DataFrame() if draws is None else pd.DataFrame({**keys, **draws}, index=draws.index)
-        return cls(areas, pd.DataFrame([_MODEL_BLANKS | dict(row) for row in models]), parameters, labelled)
+        keyed_draws = pd.DataFrame()
+        if draws is not None:
+            keyed_draws = pd.DataFrame({**keys, **draws}, index=draws.index)
+        return cls(areas, model_rows, parameters, keyed_draws)
 
     @classmethod
     def join(cls, parts: Sequence["Estimates"]) -> "Estimates":
-        """Stack several results."""
-        stacked = ([getattr(part, frame.name) for part in parts] for frame in fields(cls))
-        return cls(*(pd.concat([f for f in frames if len(f)] or frames, ignore_index=True) for frames in stacked))
+        """Stack several results, table by table."""
+        stacked = {}
+        for table in fields(cls):
+            frames = [getattr(part, table.name) for part in parts]
+            # An empty frame would change the columns' types. If all are empty, they still give the columns' names.
+            with_rows = [frame for frame in frames if len(frame)]
+            stacked[table.name] = pd.concat(with_rows or frames, ignore_index=True)
+        return cls(**stacked)
 
 
 def random_stream(seed: int, table: GroupTable, region: str = "") -> tuple[int, ...]:
     """Give each fit a seed of its own, so that neither the order of work nor the other groups can change it."""
-    geography = list(GEOGRAPHIES).index(table.geography)
-    return seed, all_groups()[table.lmg].lancount, geography, ("", *REGIONS).index(region)
+    group_number = all_groups()[table.lmg].lancount
+    geography_number = list(GEOGRAPHIES).index(table.geography)
+    region_number = ("", *REGIONS).index(region)
+    return seed, group_number, geography_number, region_number
 
 
 def area_rows(table: GroupTable, estimates: pd.DataFrame, model: str) -> pd.DataFrame:
@@ -79,25 +120,21 @@ def area_rows(table: GroupTable, estimates: pd.DataFrame, model: str) -> pd.Data
         "note": _notes(table, model),
     }
     for name in QUANTITIES:
-        columns |= {own: estimates[own] for end in ("", "_se", "_low", "_high") if (own := name + end) in estimates}
-        columns |= {f"{name}_direct": direct[name], f"{name}_direct_se": direct[f"{name}_se"]}
-    return pd.DataFrame(columns | {"base": table.base[0]})
+        for column in (name, f"{name}_se", f"{name}_low", f"{name}_high"):
+            if column in estimates:
+                columns[column] = estimates[column]
+        columns[f"{name}_direct"] = direct[name]
+        columns[f"{name}_direct_se"] = direct[f"{name}_se"]
+    columns["base"] = table.base[0]
+    return pd.DataFrame(columns)
 
 
 def _notes(table: GroupTable, model: str) -> np.ndarray:
-    """Say where an estimate rests on no respondent of its own."""
-    no_citizen, no_lep = table.areas["n_cit"] == 0, table.areas["n_lep"] == 0
-    if model == "direct":
-        return np.where(no_lep, "no limited-English respondent", "")
+    """Return each area's ``note``: empty, unless an estimate rests on no respondent of its own."""
+    no_citizen = table.areas["n_cit"] == 0
+    no_lep = table.areas["n_lep"] == 0
+    if model == DIRECT:
+        return np.where(no_lep, str(_DIRECT_WITHOUT_LEP), "")
     if no_lep.all():
-        return np.full(
-            len(no_lep), "no limited-English respondent in any area: the illiteracy rate is the prior's alone"
-        )
-    return np.select(
-        [no_citizen, no_lep],
-        [
-            "no citizen respondent: limited-English and illiteracy rates are synthetic",
-            "no limited-English respondent: the illiteracy rate is synthetic",
-        ],
-        "",
-    )
+        return np.full(len(no_lep), str(_PRIOR_ALONE))
+    return np.select([no_citizen, no_lep], [str(_BOTH_RATES_SYNTHETIC), str(_ILL_RATE_SYNTHETIC)], default="")

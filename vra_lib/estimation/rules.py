@@ -2,67 +2,95 @@
 
 import operator
 import re
-from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Final, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic_core import PydanticKnownError
 
 from vra_lib.data.files import column_key
 from vra_lib.data.geography import Region
+from vra_lib.data.geography.kinds import AIA, ANRC, COUNTY, GEOGRAPHY_OF, Role, kind_of_geography
 from vra_lib.data.groups import Family, all_groups, find_group
 from vra_lib.data.tabulation import GroupTable, size_covariates
 from vra_lib.data.tabulation.covariates import COVARIATES
+from vra_lib.models.registry import DEFAULT_MODEL, MODEL_CLASSES
 from vra_lib.models.results import STAGES
 from vra_lib.support.errors import suggest
 from vra_lib.support.resources import bundled_yaml
 from vra_lib.support.settings import Settings
 from vra_lib.variance.effective_size import EffectiveSize
 
+#: What a rule's conditions may test. :func:`group_facts` gives their values.
 FACTS = ("areas", "vot", "n_cit", "n_lep", "cit_rate", "lep_rate", "ill_rate")
-_RULED = ("jurisdiction", "aia", "anrc")
+#: What a rule gives in place of covariates, to ask for the Jeffreys rate.
+POOLED: Final = "pooled"
+#: The geographies that have a section of rules in the parameter file, under their own name.
+_SECTIONS = (GEOGRAPHY_OF[COUNTY], GEOGRAPHY_OF[AIA], GEOGRAPHY_OF[ANRC])
+#: The section that any other geography takes.
+_SECTION_OF_ROLE = {Role.JURISDICTION: GEOGRAPHY_OF[COUNTY], Role.TRIBAL_AREA: GEOGRAPHY_OF[AIA]}
 _COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_CONDITION = re.compile(r"\s*(?P<fact>\w+)\s*(?P<sign>[<>]=?)\s*(?P<limit>\d+\.?\d*|\.\d+)\s*")
 
 
 def _parse_condition(text: str) -> tuple[str, str, float]:
-    match = re.fullmatch(r"\s*(\w+)\s*([<>]=?)\s*(\d+\.?\d*|\.\d+)\s*", text)
+    """Split a condition like ``areas > 500`` into its fact, its sign and its limit."""
+    match = _CONDITION.fullmatch(text)
     if not match:
         raise ValueError(f"'{text}' is not a condition like 'areas > 500'.")
-    if match[1] not in FACTS:
-        raise ValueError(f"'{match[1]}' is not one of {', '.join(FACTS)}.")
-    return match[1], match[2], float(match[3])
+    if match["fact"] not in FACTS:
+        raise ValueError(f"'{match['fact']}' is not one of {', '.join(FACTS)}.")
+    return match["fact"], match["sign"], float(match["limit"])
 
 
 def _checked_condition(text: str) -> str:
+    """Return a condition as it was written, having refused one that cannot be parsed."""
     _parse_condition(text)
     return text
 
 
 def _checked_choice(choice: object) -> object:
-    if choice in (None, "pooled"):
+    """Return what a rule gives for a stage: nothing, ``pooled``, or its covariates, each once and as a column's key."""
+    if choice in (None, POOLED):
         return choice
     if not isinstance(choice, list | tuple):
         raise ValueError("must be 'pooled' or a list of covariates in square brackets.")
     for name in choice:
         if not isinstance(name, str):
             raise ValueError(f"'{name}' is not a covariate. Write an interaction with no space, as n_1_to_4:poverty.")
-    return tuple(dict.fromkeys(map(column_key, choice)))
+    return tuple(dict.fromkeys(column_key(name) for name in choice))
 
 
-def _objection(name: str, supplied: tuple[str, ...]) -> str:
-    """Say why a rule cannot name this covariate; empty if it can."""
-    plain, classes = [*COVARIATES, *supplied], list(size_covariates.SIZE_CLASSES)
-    first, colon, second = name.partition(":")
-    if name in plain + classes:
-        return ""
-    if not colon:
-        hint = suggest(name, plain + classes) or " Your own must be a column of numbers in --area-covariates."
+def _checked_model(name: object) -> object:
+    """Refuse a name that is not in the registry, with the error that pydantic gives for any other fixed choice."""
+    if isinstance(name, str) and name in MODEL_CLASSES:
+        return name
+    *others, last = [repr(known) for known in MODEL_CLASSES]
+    raise PydanticKnownError("literal_error", {"expected": f"{', '.join(others)} or {last}"})
+
+
+def _objection(name: str, supplied: tuple[str, ...]) -> str | None:
+    """Say why a rule cannot name this covariate, if it cannot.
+
+    It can name a built-in covariate, one that the user ``supplied``, a class of sample size, or such a class times
+    one of the others, as in ``n_1_to_4:poverty``.
+    """
+    columns = [*COVARIATES, *supplied]
+    size_classes = list(size_covariates.SIZE_CLASSES)
+    if name in columns or name in size_classes:
+        return None
+    if ":" not in name:
+        hint = suggest(name, columns + size_classes) or " Your own must be a column of numbers in --area-covariates."
         return f"'{name}' is not a covariate.{hint}"
-    if first not in classes:
-        return f"'{name}' must start with a class of sample size: {', '.join(classes)}."
-    return "" if second in plain else f"'{second}' in '{name}' is not a covariate.{suggest(second, plain)}"
+    size_class, column = name.split(":", maxsplit=1)
+    if size_class not in size_classes:
+        return f"'{name}' must start with a class of sample size: {', '.join(size_classes)}."
+    if column not in columns:
+        return f"'{column}' in '{name}' is not a covariate.{suggest(column, columns)}"
+    return None
 
 
-ModelName = Literal["mln-d", "mln-f", "mln-f-bayes", "dm", "dm-nested", "dm-dirichlet", "dm-2016"]
+ModelName = Annotated[str, BeforeValidator(_checked_model)]
 GroupKey = Annotated[str, AfterValidator(lambda name: find_group(name).key)]
 Condition = Annotated[str, AfterValidator(_checked_condition)]
 Choice = Literal["pooled"] | tuple[str, ...]
@@ -83,16 +111,31 @@ class Rule(Settings):
     ill: _OptionalChoice = None
     require_significance: bool = False
 
-    def asks_for(self, stage: str) -> str:
-        """Return the rule's choice for a stage, in words."""
-        choice = getattr(self, stage)
-        return choice if choice == "pooled" else " ".join(choice) or "intercept"
+    def choice(self, stage: str) -> Choice | None:
+        """Return a stage's covariates, or ``pooled``, or None if the rule leaves that stage to a later one."""
+        return getattr(self, stage)
 
-    def covariates(self) -> Iterator[tuple[str, str]]:
-        """Yield each stage with each covariate that the rule names for it."""
+    def covariates_of(self, stage: str) -> tuple[str, ...]:
+        """Return the covariates that the rule names for a stage, if any."""
+        choice = self.choice(stage)
+        return choice if isinstance(choice, tuple) else ()
+
+    def asks_for(self, stage: str) -> str:
+        """Return the rule's choice for a stage, as the column ``requested`` of ``models.csv`` gives it."""
+        if self.choice(stage) == POOLED:
+            return POOLED
+        return " ".join(self.covariates_of(stage)) or "intercept"
+
+    def covariates(self) -> list[tuple[str, str]]:
+        """Return each stage with each covariate that the rule names for it."""
+        pairs = []
         for stage in STAGES:
-            if isinstance(choice := getattr(self, stage), tuple):
-                yield from ((stage, name) for name in choice)
+            pairs += [(stage, name) for name in self.covariates_of(stage)]
+        return pairs
+
+    def is_for(self, method: str) -> bool:
+        """Say whether the rule holds under a method. One that names no method holds under both."""
+        return self.method in (None, method)
 
     def matches(self, lmg: str, region: str, facts: Mapping[str, float]) -> bool:
         """Say whether the rule applies. ``region`` is empty for a nationwide fit."""
@@ -113,6 +156,7 @@ class LargeGroups(Settings):
 
     @model_validator(mode="after")
     def _says_which(self) -> Self:
+        """Refuse an entry that would take in every group by oversight. An empty ``when`` does so on purpose."""
         if self.groups is None and "when" not in self.model_fields_set:
             raise ValueError("needs 'groups' or 'when', to say which groups it is for.")
         return self
@@ -124,11 +168,11 @@ class GeographyRules(Settings):
     rules: tuple[Rule, ...]
     by_region: tuple[GroupKey, ...] = ()
     min_sd: float = Field(default=0, ge=0)
-    model: ModelName = "mln-d"
+    model: ModelName = DEFAULT_MODEL
     large_groups: LargeGroups | None = None
 
     def model_class(self, facts: Mapping[str, float], lmg: str = "") -> str:
-        """Return the name of a group's model class."""
+        """Return the name of a group's model class: that of the large groups if it is one, or else the usual one."""
         large = self.large_groups
         if large and (large.groups is None or lmg in large.groups) and holds(large.when, facts):
             return large.model
@@ -136,8 +180,10 @@ class GeographyRules(Settings):
 
     def choose(self, stage: str, lmg: str, region: str, facts: Mapping[str, float], method: str = "official") -> Rule:
         """Return the first rule that matches and names ``stage``. The default rules always hold one."""
-        named = (rule for rule in self.rules if getattr(rule, stage) is not None and rule.method in (None, method))
-        return next(rule for rule in named if rule.matches(lmg, region, facts))
+        for rule in self.rules:
+            if rule.choice(stage) is not None and rule.is_for(method) and rule.matches(lmg, region, facts):
+                return rule
+        raise LookupError(f"No rule gives the {stage} stage of {lmg}.")
 
 
 class Fallback(Settings):
@@ -198,7 +244,9 @@ class CalibratedRules(Settings):
     @classmethod
     def _complete(cls, given: Any) -> Any:
         """Give the first release's run folders the choices that they did not record."""
-        return {**bundled_yaml("model_rules.yaml")["calibrated"], **given} if isinstance(given, Mapping) else given
+        if not isinstance(given, Mapping):
+            return given  # for pydantic to refuse
+        return {**bundled_yaml("model_rules.yaml")["calibrated"], **given}
 
 
 class ModelRules(Settings):
@@ -215,37 +263,51 @@ class ModelRules(Settings):
 
     @model_validator(mode="after")
     def _covariates_exist(self) -> Self:
-        for geography in _RULED:
-            for number, rule in enumerate(self.for_geography(geography).rules, start=1):
+        """Refuse a rule that names an unknown covariate, and say where in the file it is."""
+        for section in _SECTIONS:
+            for number, rule in enumerate(self.for_geography(section).rules, start=1):
                 for stage, name in rule.covariates():
-                    if objection := _objection(name, self.area_covariates):
-                        raise ValueError(f"{geography} > rules > item {number} > {stage}: {objection}")
+                    objection = _objection(name, self.area_covariates)
+                    if objection is not None:
+                        raise ValueError(f"{section} > rules > item {number} > {stage}: {objection}")
         return self
 
     def naming(self, covariate: str, method: str) -> list[Rule]:
         """Return the rules for a method that name a covariate, alone or in an interaction."""
-        rules = (rule for geography in _RULED for rule in self.for_geography(geography).rules)
-        return [
-            rule
-            for rule in rules
-            if rule.method in (None, method)
-            and any(size_covariates.source(name) == covariate for _, name in rule.covariates())
-        ]
+        rules = []
+        for section in _SECTIONS:
+            for rule in self.for_geography(section).rules:
+                columns = [size_covariates.source(name) for _stage, name in rule.covariates()]
+                if rule.is_for(method) and covariate in columns:
+                    rules.append(rule)
+        return rules
 
     def for_geography(self, geography: str) -> GeographyRules:
-        """PUMAs stand in for jurisdictions, and take their rules."""
-        return getattr(self, "jurisdiction" if geography == "puma" else geography)
+        """Return a geography's rules. One without a section takes that of its role, as PUMAs take jurisdictions'."""
+        if geography in _SECTIONS:
+            return getattr(self, geography)
+        return getattr(self, _SECTION_OF_ROLE[kind_of_geography(geography).role])
 
 
 def holds(conditions: tuple[str, ...], facts: Mapping[str, float]) -> bool:
-    """Say whether every one of ``conditions`` is true."""
-    parsed = map(_parse_condition, conditions)
-    return all(_COMPARISONS[sign](facts[fact], value) for fact, sign, value in parsed)
+    """Say whether every one of ``conditions``, such as ``areas > 500``, is true of the ``facts``."""
+    for condition in conditions:
+        fact, sign, limit = _parse_condition(condition)
+        if not _COMPARISONS[sign](facts[fact], limit):
+            return False
+    return True
 
 
 def group_facts(table: GroupTable) -> dict[str, float]:
     """Return what rules may test: direct estimates over all of a table's areas. An undefined rate is 0."""
     vot, cit, lep, ill = table.totals[:, 0].sum(axis=1)
-    rates = [part / whole if whole else 0.0 for part, whole in ((cit, vot), (lep, cit), (ill, lep))]
-    sizes = [len(table.areas), vot, table.areas["n_cit"].sum(), table.areas["n_lep"].sum()]
-    return dict(zip(FACTS, map(float, sizes + rates), strict=True))
+    facts = {
+        "areas": len(table.areas),
+        "vot": vot,
+        "n_cit": table.areas["n_cit"].sum(),
+        "n_lep": table.areas["n_lep"].sum(),
+        "cit_rate": cit / vot if vot else 0,
+        "lep_rate": lep / cit if cit else 0,
+        "ill_rate": ill / lep if lep else 0,
+    }
+    return {name: float(value) for name, value in facts.items()}

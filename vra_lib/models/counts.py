@@ -1,6 +1,7 @@
 """Survey-weighted totals scaled to the sample size: the data that every model sees."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -25,6 +26,11 @@ class ScaledCounts:
     clipped: int
     weightless: int
 
+    @property
+    def replicates(self) -> int:
+        """The number of replicate weights."""
+        return self.values.shape[1] - 1
+
     def stage(self, index: int) -> tuple[Floats, Floats]:
         """Return the trials and successes of stage 0 (citizen), 1 (limited-English) or 2 (illiterate)."""
         return self.values[index], self.values[index + 1]
@@ -35,11 +41,12 @@ def scale_counts(sample_size: Floats, totals: Floats) -> ScaledCounts:
 
     Replicate weights can be zero or negative (D.6), which can leave a total outside its nested range.
     """
-    has_weight = totals[0] > 0
-    scale = np.divide(sample_size, totals[0], out=np.zeros(totals.shape[1:]), where=has_weight)
+    adults = totals[0]
+    has_weight = adults > 0
+    scale = np.divide(sample_size, adults, out=np.zeros(adults.shape), where=has_weight)
     values = np.ascontiguousarray(totals * scale)
     clipped = np.zeros_like(has_weight)
-    for outer, inner in zip(values[:-1], values[1:], strict=True):  # noqa: RUF007
+    for outer, inner in pairwise(values):
         clipped |= (inner < 0) | (inner > outer)
         np.clip(inner, 0, outer, out=inner)
     return ScaledCounts(values, int(clipped.sum()), int((~has_weight).sum()))

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import accumulate, pairwise
 
 import numpy as np
 
 from vra_lib.models.results import STAGES, Status, Term
 from vra_lib.support.arrays import Floats
+
+#: A covariate whose standard deviation is under this fraction of its mean is a constant with rounding error.
+_CONSTANT = 1e-12
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,8 @@ class Design:
     matrix : (areas, terms)
     to_own_scale : (terms, terms)
         Multiplies coefficients of ``matrix`` to give those of the covariates as they were supplied.
+    names
+        The terms: ``intercept``, then each covariate.
     """
 
     matrix: Floats
@@ -38,33 +42,40 @@ class Design:
 def standardize(covariates: Mapping[str, Floats], areas: int) -> Design:
     """Centre and scale covariates, so that a fit does not depend on their units."""
     values = np.reshape(list(covariates.values()), (len(covariates), areas)).T
-    centre, spread = values.mean(axis=0), values.std(axis=0)
+    centre = values.mean(axis=0)
+    spread = values.std(axis=0)
     # A constant column becomes zeros, not magnified rounding error, so that it is seen as collinear.
-    spread = np.where(spread > 1e-12 * np.abs(centre), spread, np.inf)
+    spread = np.where(spread > _CONSTANT * np.abs(centre), spread, np.inf)
+    matrix = np.column_stack([np.ones(areas), (values - centre) / spread])
+
+    # b (x - centre) / spread is a slope of b / spread on x, and adds -b centre / spread to the intercept.
     to_own_scale = np.diag(np.concatenate([[1.0], 1 / spread]))
     to_own_scale[0, 1:] = -centre / spread
-    return Design(
-        np.column_stack([np.ones(areas), (values - centre) / spread]), to_own_scale, ("intercept", *covariates)
-    )
+    return Design(matrix, to_own_scale, ("intercept", *covariates))
 
 
 def stage_slices(designs: Sequence[Design]) -> list[slice]:
     """Return where each stage's coefficients lie, in a vector that starts with them all."""
-    ends = accumulate((len(design.names) for design in designs), initial=0)
-    return [slice(*pair) for pair in pairwise(ends)]
+    slices = []
+    start = 0
+    for design in designs:
+        slices.append(slice(start, start + len(design.names)))
+        start += len(design.names)
+    return slices
 
 
 def coefficient_terms(designs: Sequence[Design], parameters: Floats, covariance: Floats) -> list[Term]:
-    """Return the coefficients that ``parameters`` starts with, on their own scale."""
-    return [
-        Term(stage, *row)
-        for stage, design, own in zip(STAGES, designs, stage_slices(designs), strict=False)
-        for row in zip(design.names, *design.own_scale(parameters[own], covariance[own, own]), strict=True)
-    ]
+    """Return the coefficients that ``parameters`` starts with, and their errors, on the covariates' own scale."""
+    terms = []
+    for stage, design, place in zip(STAGES, designs, stage_slices(designs), strict=False):
+        estimates, errors = design.own_scale(parameters[place], covariance[place, place])
+        for name, estimate, error in zip(design.names, estimates, errors, strict=True):
+            terms.append(Term(stage, name, estimate, error))
+    return terms
 
 
 def find_obstacle(design: Design, trials: Floats, successes: Floats) -> Status | None:
-    """Name what rules out a finite, unique maximum (C.1.1), if the data alone show it."""
+    """Name what rules out a finite, unique maximum (C.1.1), if the counts (areas,) alone show it."""
     sampled = trials > 0
     if not sampled.any():
         return Status.NO_SAMPLE
@@ -74,7 +85,10 @@ def find_obstacle(design: Design, trials: Floats, successes: Floats) -> Status |
         return Status.COLLINEAR
     if is_separated(design.matrix, trials, successes):
         return Status.SEPARATED
-    if sampled.sum() <= design.matrix.shape[1] or trials.max() <= 1 + 1e-9:
+    # The spread shows only in what the coefficients leave over, and in how alike an area's own respondents are.
+    no_area_to_spare = sampled.sum() <= design.matrix.shape[1]
+    one_trial_each = trials.max() <= 1 + 1e-9
+    if no_area_to_spare or one_trial_each:
         return Status.SD_UNIDENTIFIED
     return None
 
@@ -91,13 +105,18 @@ def is_separated(matrix: Floats, trials: Floats, successes: Floats) -> bool:
     its outcome. Finding one is a linear programme. ``matrix`` must have full rank over the sampled areas.
     """
     mixed = (successes > 0) & (successes < trials)
-    spreads, axes = np.linalg.eigh(matrix[mixed].T @ matrix[mixed])
-    directions = axes[:, spreads <= 1e-13 * spreads[-1]]
+    # The null space of the mixed areas' rows holds the directions that leave them all alone.
+    eigenvalues, eigenvectors = np.linalg.eigh(matrix[mixed].T @ matrix[mixed])
+    directions = eigenvectors[:, eigenvalues <= 1e-13 * eigenvalues.max()]
     if not directions.size:
         return False
     from scipy.optimize import linprog  # slow to import, and needed only for the sparsest groups
 
-    pure = (trials > 0) & ~mixed
-    toward_outcome = np.where(successes[pure] > 0, 1.0, -1.0)[:, None] * (matrix[pure] @ directions)
-    best = linprog(-toward_outcome.sum(axis=0), -toward_outcome, np.zeros(pure.sum()), bounds=(-1, 1))
+    all_or_nothing = (trials > 0) & ~mixed
+    outcome_sign = np.where(successes[all_or_nothing] > 0, 1.0, -1.0)
+    toward_outcome = outcome_sign[:, None] * (matrix[all_or_nothing] @ directions)
+    # Maximise the total move toward the outcomes, with no area moving away. linprog minimises, hence the signs.
+    best = linprog(
+        c=-toward_outcome.sum(axis=0), A_ub=-toward_outcome, b_ub=np.zeros(all_or_nothing.sum()), bounds=(-1, 1)
+    )
     return bool(best.success and -best.fun > 1e-6)

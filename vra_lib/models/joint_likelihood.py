@@ -1,6 +1,7 @@
 """The likelihood of MLN-F with the area effects integrated out, and each area's moments given its sample.
 
 Parameters are the three stages' coefficients in turn, then the six entries of the triangular factor A by rows.
+An area's three effects are A z, with z standard normal, so their covariance is A A'. An *axis* is one part of z.
 """
 
 from collections.abc import Callable, Sequence
@@ -15,10 +16,16 @@ from vra_lib.models.newton import Evaluation
 from vra_lib.models.quadrature import hermite_rule
 from vra_lib.support.arrays import Floats, Ints
 
+#: The rows and columns of A's entries, in the order of the parameters.
 LOWER = np.tril_indices(3)
-_FEWEST_NODES, _MOST_NODES = 3, 64
-_BATCHES = 8
+#: How many entries A has, and where they and the coefficients lie among the parameters.
+FACTOR_SIZE = 6
+COEFFICIENTS, FACTOR = slice(None, -FACTOR_SIZE), slice(-FACTOR_SIZE, None)
 KERNEL = joint_kernel.integrate
+_FEWEST_NODES, _MOST_NODES = 3, 64
+#: The nodes on each axis if its stage has no trials. The kernel walks the first two axes, and can skip only the third.
+_NODES_WITHOUT_TRIALS = (1, 1, 0)
+_BATCHES = 8
 
 
 class JointLikelihood:
@@ -46,28 +53,40 @@ class JointLikelihood:
         cutoff: float = 0.0,
         least_reach: Floats | float = 0.0,
     ) -> None:
-        self._cutoff, self._least_reach = cutoff, least_reach
-        self.designs, self.counts, self.area_count = designs, counts, counts.shape[2]
+        self.designs = designs
+        self.counts = counts
+        self.area_count = counts.shape[2]
+        self._cutoff = cutoff
+        self._least_reach = least_reach
+
+        # The kernel takes the areas in blocks, and a block gets the nodes that its neediest area does. So the areas
+        # are sorted: by how many of their stages have trials, and then by effort.
         effort = np.broadcast_to(effort, (3, self.area_count))
-        # An area needs no nodes for the stages at which it has no trials. Like areas go in one block.
         has_trials = counts[:3].max(axis=1) > 0
-        self._order = np.lexsort([*effort, has_trials.sum(axis=0)])
-        self._place = np.argsort(self._order)
-        starts = np.arange(0, self.area_count, joint_kernel.BLOCK)
-        self._effort = np.maximum.reduceat(effort[:, self._order], starts, axis=1).T
-        self._has_trials = np.maximum.reduceat(has_trials[:, self._order], starts, axis=1).T
-        self._counts = np.ascontiguousarray(counts.transpose(1, 0, 2)[..., self._order])
-        multipliers = np.column_stack([*designs, np.ones((self.area_count, 6))])
-        self._multipliers = np.ascontiguousarray(multipliers[self._order].T)
-        self._acts_on = np.repeat(np.arange(joint_kernel.FEATURES), [*(d.shape[1] for d in designs), *[1] * 6])
+        order = np.lexsort([*effort, has_trials.sum(axis=0)])
+        self._sorted_position = np.argsort(order)
+        block_starts = np.arange(0, self.area_count, joint_kernel.BLOCK)
+        self._block_effort = np.maximum.reduceat(effort[:, order], block_starts, axis=1).T
+        self._block_has_trials = np.maximum.reduceat(has_trials[:, order], block_starts, axis=1).T
+        self._sorted_counts = np.ascontiguousarray(counts.transpose(1, 0, 2)[..., order])
+
+        # For the chain rule: a coefficient acts on its stage's linear predictor through its covariate, and each
+        # entry of A is a feature by itself.
+        multipliers = np.column_stack([*designs, np.ones((self.area_count, FACTOR_SIZE))])
+        self._multipliers = np.ascontiguousarray(multipliers[order].T)
+        parameters_per_feature = [design.shape[1] for design in designs] + [1] * FACTOR_SIZE
+        self._acts_on = np.repeat(np.arange(joint_kernel.FEATURES), parameters_per_feature)
 
     def thinned(
         self, effort: Floats | float, cutoff: float | None = None, least_reach: Floats | None = None
     ) -> "JointLikelihood":
-        """Return the same likelihood, integrated with other nodes."""
-        cutoff = self._cutoff if cutoff is None else cutoff
+        """Return the same likelihood, integrated with other nodes. An argument that is None keeps its value."""
         return JointLikelihood(
-            self.designs, self.counts, effort, cutoff, self._least_reach if least_reach is None else least_reach
+            self.designs,
+            self.counts,
+            effort,
+            self._cutoff if cutoff is None else cutoff,
+            self._least_reach if least_reach is None else least_reach,
         )
 
     def loglik(self, parameters: Floats) -> float:
@@ -75,54 +94,76 @@ class JointLikelihood:
         return float(self.area_logliks(parameters).sum())
 
     def area_logliks(self, parameters: Floats) -> Floats:
-        """Return each area's part in that: (..., areas), for parameters (..., all)."""
-        values = self._integrate(LIKELIHOOD_ONLY, 0, parameters)[0]
-        return values.take(self._place, axis=-1).reshape(*parameters.shape[:-1], -1)
+        """Return each area's log-likelihood (..., areas) in the first data set, for parameters (..., all)."""
+        values, _gradient, _hessian = self._integrate(LIKELIHOOD_ONLY, 0, parameters)
+        return values.take(self._sorted_position, axis=-1).reshape(*parameters.shape[:-1], -1)
 
     def logliks(self, points: Floats, threads: int = 1) -> Floats:
-        """Return the first data set's log-likelihood at each of many ``points``."""
-        return _in_batches(lambda own: self.area_logliks(own).sum(axis=1), points, threads)
+        """Return the first data set's log-likelihood at each row of ``points``."""
+        return _in_batches(lambda batch: self.area_logliks(batch).sum(axis=1), points, threads)
 
     def many_moments(self, points: Floats, threads: int = 1) -> Floats:
-        """Return its :meth:`moments` at each of many ``points``."""
+        """Return the first data set's :meth:`moments` at each row of ``points``."""
         return _in_batches(self.moments, points, threads)
 
     def evaluate(self, data_sets: Ints, parameters: Floats) -> Evaluation:
         """Return the log-likelihood, gradient and Hessian of each data set at its own parameters."""
-        result = Evaluation.empty(len(parameters), parameters.shape[1], (0,))
+        result = Evaluation.empty(len(parameters), parameters.shape[1], rates=(0,))
         for row, data_set in enumerate(data_sets):
-            logliks, result.gradient[row], result.hessian[row] = self._integrate(DERIVATIVES, data_set, parameters[row])
+            logliks, gradient, hessian = self._integrate(DERIVATIVES, data_set, parameters[row])
             result.loglik[row] = logliks.sum()
+            result.gradient[row] = gradient
+            result.hessian[row] = hessian
         return result
 
     def moments(self, parameters: Floats, data_set: int = 0) -> Floats:
-        """Return (..., 2, 4, areas): the means (eq. 65), and mean squares, of pi_C, pi_L, pi_I and the ILL rate."""
-        values = self._integrate(MOMENTS, data_set, parameters)[0]
-        return values.take(self._place, axis=-1).reshape(*parameters.shape[:-1], 2, 4, -1)
+        """Return (..., 2, 4, areas): the means (eq. 65), and then the mean squares, of four quantities given the data.
+
+        They are the shares of all adults who are citizens, limited-English and illiterate, and the illiteracy rate.
+        """
+        values, _gradient, _hessian = self._integrate(MOMENTS, data_set, parameters)
+        return values.take(self._sorted_position, axis=-1).reshape(*parameters.shape[:-1], 2, 4, -1)
 
     def _integrate(self, task: int, data_set: int, parameters: Floats) -> tuple[Floats, Floats, Floats]:
+        """Run the kernel. Return its values (points, 1 or moments, sorted areas), and the first point's derivatives."""
         points = np.array(parameters, float, order="C", ndmin=2)
-        # A prediction needs every stage. A likelihood needs only those with trials.
-        counted = self._has_trials | (task == MOMENTS)
-        reach = np.maximum(reach_of(points), self._least_reach)
-        nodes = np.ceil(self._effort * nodes_needed(reach)[:, (counted.sum(axis=1) - 1).clip(0)])
-        nodes = np.where(counted, np.maximum(nodes, _FEWEST_NODES), [1, 1, 0]).astype(np.int64, order="C")
-
         values = np.empty((len(points), MOMENT_COUNT if task == MOMENTS else 1, self.area_count))
-        gradient, hessian = np.zeros(points.shape), np.zeros((*points.shape, points.shape[1]))
-        data = self._counts[data_set], self._multipliers, self._acts_on
-        joint_kernel.integrate(task, *data, points, nodes, _rules(), self._cutoff, values, gradient, hessian)
+        gradient = np.zeros(points.shape)
+        hessian = np.zeros((*points.shape, points.shape[1]))
+        joint_kernel.integrate(
+            task,
+            self._sorted_counts[data_set],
+            self._multipliers,
+            self._acts_on,
+            points,
+            self._node_counts(task, points),
+            _rules(),
+            self._cutoff,
+            values,
+            gradient,
+            hessian,
+        )
         return values, gradient[0], hessian[0]
+
+    def _node_counts(self, task: int, points: Floats) -> Ints:
+        """Return (points, blocks, 3): how many nodes each block of areas gets on each axis."""
+        # A prediction needs every stage. A likelihood needs only those with trials, which are the first few.
+        needed = self._block_has_trials | (task == MOMENTS)
+        last_stage = (needed.sum(axis=1) - 1).clip(0)
+        reach = np.maximum(reach_of(points), self._least_reach)
+        nodes = np.ceil(self._block_effort * nodes_needed(reach)[:, last_stage])
+        return np.where(needed, np.maximum(nodes, _FEWEST_NODES), _NODES_WITHOUT_TRIALS).astype(np.int64, order="C")
 
 
 def _in_batches(function: Callable[[Floats], Floats], points: Floats, threads: int) -> Floats:
-    """The batches are the same for any number of threads, and so are the results."""
+    """Apply a function to batches of rows in threads. The batches, and so the results, do not depend on how many."""
+    batches = np.array_split(points, min(len(points), _BATCHES))
     with ThreadPoolExecutor(threads) as pool:
-        return np.concatenate(list(pool.map(function, np.array_split(points, min(len(points), _BATCHES)))))
+        return np.concatenate(list(pool.map(function, batches)))
 
 
 def reach_of(points: Floats) -> Floats:
-    """Return (points, 3, 3): the most that one sd on each axis moves a logit, over the first 1, 2 and 3 stages."""
+    """Return (points, stages, axes): the most that one sd on an axis moves the logit of that stage or an earlier."""
     return np.maximum.accumulate(np.abs(to_factor(points)), axis=1)
 
 
@@ -134,7 +175,7 @@ def nodes_needed(reach: Floats) -> Floats:
 def to_factor(parameters: Floats) -> Floats:
     """Return A (..., 3, 3) from parameters (..., all)."""
     factor = np.zeros((*parameters.shape[:-1], 3, 3))
-    factor[..., LOWER[0], LOWER[1]] = parameters[..., -6:]
+    factor[..., LOWER[0], LOWER[1]] = parameters[..., FACTOR]
     return factor
 
 
@@ -150,11 +191,13 @@ def spreads(parameters: Floats) -> Floats:
 
 def warm_up() -> None:
     """Load the kernel, or compile it."""
-    JointLikelihood([np.ones((1, 1))] * 3, np.ones((4, 1, 1))).loglik(np.ones(9))
+    one_area = JointLikelihood([np.ones((1, 1))] * 3, np.ones((4, 1, 1)))
+    one_area.loglik(np.ones(3 + FACTOR_SIZE))
 
 
 @cache
 def _rules() -> Floats:
+    """Return every Gauss-Hermite rule in one array: ``[n, :n]`` holds n nodes, each with its log-weight."""
     rules = np.zeros((_MOST_NODES + 1, _MOST_NODES, 2))
     for count in range(1, _MOST_NODES + 1):
         rules[count, :count] = np.column_stack(hermite_rule(count))

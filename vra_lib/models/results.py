@@ -1,16 +1,16 @@
 """What a fit returns, whichever model made it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from vra_lib.support.arrays import Floats
 
-#: The pairs of stages, in the order of their correlations.
-PAIRS = ("cit:lep", "cit:ill", "lep:ill")
+#: Citizens among adults, limited-English among citizens, and illiterate among the limited-English.
 STAGES = ("cit", "lep", "ill")
 
 
@@ -32,7 +32,7 @@ class Status(StrEnum):
     @property
     def converged(self) -> bool:
         """Whether the fit's parameters and rates may be used."""
-        return self.startswith("converged")
+        return self in (Status.CONVERGED, Status.SD_AT_ZERO, Status.CORRELATION_AT_LIMIT, Status.NO_DISPERSION)
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,10 @@ class StageFit:
     unsettled_refits: int = 0
     refit: Callable[[Floats, Floats], "StageFit"] | None = None
 
+    def terms(self, stage: str) -> list["Term"]:
+        """Return the estimates as rows of ``parameters.csv``, under the name of the ``stage``."""
+        return [Term(stage, term, estimate, self.standard_errors[term]) for term, estimate in self.estimates.items()]
+
 
 class Term(NamedTuple):
     """A row of ``parameters.csv``. A Bayesian fit gives the posterior mean and standard deviation."""
@@ -86,6 +90,7 @@ class Posterior:
     share_variances : (3, areas)
         The variances of the shares of adults who are citizens, limited-English and illiterate.
     ill_rate_mean, ill_rate_variance : (areas,)
+        The posterior mean and variance of the illiteracy rate among the limited-English.
     draws
         ``chain``, ``weight`` and a column for each parameter, such as ``lep/sd``.
     """
@@ -124,3 +129,29 @@ class ModelFit:
         """Return this fit with its predictions made from other ``counts``. Zeros give the synthetic rates."""
         rates, posterior = self.predict(counts)
         return replace(self, rates=rates, posterior=posterior)
+
+
+def join_stages(fits: Sequence[StageFit], stages: Sequence[str] = STAGES) -> ModelFit:
+    """Gather independent fits of consecutive ``stages`` into one.
+
+    If their models differ, its name joins theirs, as in ``mln-d+pooled``. Its status is that of the first stage that
+    has more to say than that it converged.
+    """
+
+    def predict(counts: Floats) -> tuple[Floats, None]:
+        rates = [fit.predict(counts[stage], counts[stage + 1]) for stage, fit in enumerate(fits)]
+        return np.array(rates), None
+
+    terms = []
+    for stage, fit in zip(stages, fits, strict=True):
+        terms += fit.terms(stage)
+    remarkable = [fit.status for fit in fits if fit.status is not Status.CONVERGED]
+    return ModelFit(
+        model="+".join(dict.fromkeys(fit.model for fit in fits)),
+        status=remarkable[0] if remarkable else Status.CONVERGED,
+        rates=np.array([fit.rates for fit in fits]),
+        loglik=sum(fit.loglik for fit in fits),
+        terms=terms,
+        predict=predict,
+        unsettled_refits=sum(fit.unsettled_refits for fit in fits),
+    )

@@ -1,21 +1,18 @@
 """Fit a model class exactly as it was asked for."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from vra_lib import DEFAULT_SEED
-from vra_lib.models import dm, mln_d, mln_f
 from vra_lib.models.front.inputs import Areas, Covariates, Table, check_choice
-from vra_lib.models.results import STAGES, ModelFit, StageFit, Status, Term
+from vra_lib.models.joint_problem import JointProblem, Sampling
+from vra_lib.models.registry import DEFAULT_MODEL, MODEL_CLASSES, StageFitter
+from vra_lib.models.results import STAGES, StageFit, Status, Term, join_stages
 from vra_lib.support.arguments import none_means_absent
-from vra_lib.support.arrays import Floats
 from vra_lib.support.errors import InputError
-
-_BY_STAGE = {"mln-d": mln_d.fit_stage, "dm": dm.fit_stage}
-MODELS = ("mln-d", "mln-f", "mln-f-bayes", "dm", *dm.VARIANTS)
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ class FittedModel:
 
 @none_means_absent
 def fit_model(
-    counts: Table, covariates: Covariates = None, *, model: str = "mln-d", seed: int = DEFAULT_SEED
+    counts: Table, covariates: Covariates = None, *, model: str = DEFAULT_MODEL, seed: int = DEFAULT_SEED
 ) -> FittedModel:
     """Fit one model class to nested counts, and predict each area's rates.
 
@@ -86,50 +83,44 @@ def fit_model(
     >>> fit.status, list(fit.parameters.loc["lep"].index)
     ('converged', ['intercept', 'other_language', 'tau'])
     """
-    check_choice("model", model, MODELS)
+    check_choice("model", model, list(MODEL_CLASSES))
+    model_class = MODEL_CLASSES[model]
     areas = Areas.of(counts, covariates)
-    if model not in _BY_STAGE:
+    if model_class.is_joint:
         areas.require_three_stages(model)
-    staged = _fit_stages(areas, "dm" if model.startswith("dm") else "mln-d")
-    if model in _BY_STAGE:
-        terms = [
-            Term(stage, term, estimate, fit.standard_errors[term])
-            for stage, fit in zip(areas.stages, staged, strict=True)
-            for term, estimate in fit.estimates.items()
-        ]
-        status = next((fit.status for fit in staged if fit.status != Status.CONVERGED), Status.CONVERGED)
-        rates = np.array([fit.rates[0] for fit in staged])
-        return FittedModel(model, str(status), *_tables(areas, terms, rates), sum(fit.loglik for fit in staged))
 
-    joint = _fit_jointly(areas, model, staged, seed)
-    if isinstance(joint, Status):
-        raise InputError(f"The model {model} cannot be fitted: {joint}.")
-    names = dict(zip(STAGES, areas.stages, strict=True))
-    terms = [t._replace(stage=":".join(names.get(part, part) for part in t.stage.split(":"))) for t in joint.terms]
-    tables = _tables(areas, terms, joint.rates[:, 0])
-    return FittedModel(model, str(joint.status), *tables, joint.loglik, joint.diagnostics)
+    stage_fits = _fit_stages(areas, model_class.stage_fitter)
+    if model_class.fit_jointly is None:
+        fit = join_stages(stage_fits, areas.stages)
+    else:
+        problem = JointProblem(areas.counts[:, None], areas.designs, stage_fits, Sampling(), seed)
+        joint, _steps = model_class.fit_jointly(problem)
+        if isinstance(joint, Status):
+            raise InputError(f"The model {model} cannot be fitted: {joint}.")
+        fit = replace(joint, terms=_with_stage_names(joint.terms, areas.stages))
+
+    parameters = pd.DataFrame(fit.terms, columns=Term._fields).set_index(["stage", "term"])
+    rates = pd.DataFrame(fit.rates[:, 0].T, index=areas.index, columns=areas.stages)
+    return FittedModel(model, str(fit.status), parameters, rates, fit.loglik, fit.diagnostics)
 
 
-def _fit_stages(areas: Areas, model: str) -> list[StageFit]:
+def _fit_stages(areas: Areas, fitter: StageFitter) -> list[StageFit]:
+    """Fit each stage apart, and refuse the first that has no usable maximum."""
+    counts = areas.counts[:, None]  # a fitter takes a row for each weight, and here there is one
     fits = []
-    for k, (stage, covariates) in enumerate(zip(areas.stages, areas.covariates, strict=True)):
-        fit = _BY_STAGE[model](areas.counts[k, None], areas.counts[k + 1, None], covariates)
+    for index, stage in enumerate(areas.stages):
+        fit = fitter(counts[index], counts[index + 1], areas.covariates[index])
         if isinstance(fit, Status):
             raise InputError(f"The {stage} stage cannot be fitted: {fit}.")
         fits.append(fit)
     return fits
 
 
-def _fit_jointly(areas: Areas, model: str, staged: list[StageFit], seed: int) -> ModelFit | Status:
-    if model == "mln-f":
-        return mln_f.fit(areas.counts[:, None], areas.designs, staged)
-    if model in dm.VARIANTS:
-        return dm.fit_variant(model, areas.counts[:, None], areas.designs, staged)
-    from vra_lib.models.bayes import posterior  # slow to import, and most fits do without
-
-    return posterior.fit(areas.counts, areas.designs, staged, posterior.Sampling(), np.random.default_rng(seed))[0]
-
-
-def _tables(areas: Areas, terms: list[Term], rates: Floats) -> tuple[pd.DataFrame, pd.DataFrame]:
-    parameters = pd.DataFrame(terms, columns=Term._fields).set_index(["stage", "term"])
-    return parameters, pd.DataFrame(rates.T, areas.index, areas.stages)
+def _with_stage_names(terms: Sequence[Term], stages: Sequence[str]) -> list[Term]:
+    """Put the caller's names for the ``stages`` in place of a joint fit's, also within a pair like ``cit:lep``."""
+    callers_name = dict(zip(STAGES, stages, strict=True))
+    renamed = []
+    for term in terms:
+        parts = [callers_name.get(part, part) for part in term.stage.split(":")]
+        renamed.append(term._replace(stage=":".join(parts)))
+    return renamed
