@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from vra_lib.data.geography.kinds import AIA
-from vra_lib.estimation.rules import Rule, group_facts
+from vra_lib.estimation.rules import POOLED, Rule, group_facts
 from vra_lib.models.results import STAGES
 from vra_lib.runs.parameters import load_parameters
 from vra_lib.runs.run_folder import Run
@@ -134,7 +134,7 @@ def classmates(run: Run, subject: Subject) -> list[Member]:
         for stage in STAGES:
             rule = papers_rules.choose(stage, classmate.group.key, classmate.region, facts)
             # Where a rate is extreme or a sample tiny, the paper settles on no covariates before any screening.
-            if getattr(rule, stage) not in ("pooled", ()):
+            if getattr(rule, stage) not in (POOLED, ()):
                 stages.append(stage)
         members.append(Member(classmate, tuple(stages)))
     return members

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from vra_lib.data.geography.kinds import GEO_LABELS, kind_of_geography
+from vra_lib.data.geography.kinds import AIA, GEO_LABELS, Role, kind_of_geography
 from vra_lib.data.groups import Group
 from vra_lib.data.tabulation import GroupTable, Tabulation
 from vra_lib.data.tabulation.size_covariates import derived, is_derived
@@ -16,8 +16,9 @@ from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.model_classes import Options, Outcome, fit_model
 from vra_lib.estimation.quantities import direct_estimates, modelled_estimates
 from vra_lib.estimation.records import random_stream
-from vra_lib.estimation.rules import BayesRules, Fallback
+from vra_lib.estimation.rules import POOLED, BayesRules, Fallback, ModelRules
 from vra_lib.models.counts import scale_counts
+from vra_lib.models.registry import DEFAULT_MODEL
 from vra_lib.models.results import STAGES, ModelFit
 from vra_lib.runs.run_folder import Run
 from vra_lib.studies.diagnostics import JURISDICTION, MAIN_GEOGRAPHIES, discrepancies, main_table_in, replicate_counts
@@ -138,7 +139,7 @@ class Subject:
 
     def fit(
         self,
-        model: str = "mln-d",
+        model: str = DEFAULT_MODEL,
         covariates: Mapping[str, Sequence[str]] | None = None,
         *,
         replicates: bool = False,
@@ -212,8 +213,10 @@ def covariate_columns(areas: pd.DataFrame, names: Sequence[str]) -> dict[str, Fl
 
 
 def rules_section(geography: str) -> str:
-    """Return the section of a parameter file that has a geography's rules. Stand-ins take those of jurisdictions."""
-    return JURISDICTION if kind_of_geography(geography).stand_in else geography
+    """Return the section of a parameter file that has a geography's rules. Without its own, it takes its role's."""
+    if geography in ModelRules.model_fields:
+        return geography
+    return AIA if kind_of_geography(geography).role is Role.TRIBAL_AREA else JURISDICTION
 
 
 def thinness(areas: int, with_lep: int) -> str:
@@ -272,7 +275,7 @@ def _request(stage: str, model: Mapping[str, Any], rules: Mapping[str, Any]) -> 
     # Two rules may share a name, so the one that applied is known by its covariates too.
     applied = [rule for rule in rules["rules"] if rule["name"] == model["rule"] and rule.get(stage) == requested]
     return StageRequest(
-        pooled=model["requested"] == "pooled",
+        pooled=model["requested"] == POOLED,
         min_sd=rules["min_sd"],
         require_significance=any(rule["require_significance"] for rule in applied),
     )

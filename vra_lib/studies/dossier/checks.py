@@ -16,6 +16,7 @@ from scipy.special import fdtrc, ndtr
 from vra_lib.data.geography.kinds import STATE, geography_label
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.data.tabulation.covariates import COVARIATES, STATE_RATES
+from vra_lib.estimation.rules import POOLED
 from vra_lib.models import jeffreys
 from vra_lib.models.results import STAGES
 from vra_lib.runs.run_folder import Run
@@ -74,7 +75,7 @@ def sample_measures(run: Run, tables: list[GroupTable], rows: pd.DataFrame) -> I
     models = run.models[run.models["lmg"] == states.lmg]
     lep_models = models[models["stage"] == "lep"]
     has_jeffreys_rate = lep_models["model"].isin(list(jeffreys.FITTERS))
-    fell_back = lep_models[has_jeffreys_rate & (lep_models["requested"] != "pooled")]
+    fell_back = lep_models[has_jeffreys_rate & (lep_models["requested"] != POOLED)]
     labels = [geography_label(geography) for geography in fell_back["geo_type"].unique()]
     yield Measure("pooled", len(fell_back), "; ".join(labels))
 

@@ -10,8 +10,9 @@ from scipy.special import logit, ndtri, xlog1py, xlogy
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.data.tabulation.size_covariates import is_derived
 from vra_lib.estimation.ladder import StageRequest
-from vra_lib.estimation.model_classes import MODEL_CLASSES, Options, fit_model
+from vra_lib.estimation.model_classes import Options, fit_model
 from vra_lib.models.counts import scale_counts
+from vra_lib.models.registry import DEFAULT_MODEL, MODEL_CLASSES
 from vra_lib.models.results import STAGES, Term
 from vra_lib.runs.run_folder import Run
 from vra_lib.studies.diagnostics import direct_counts
@@ -167,14 +168,14 @@ def _independent_terms(run: Run, table: GroupTable, models: pd.DataFrame) -> lis
     They are the run's own if it fitted the stages apart, and the table has all their covariates. Otherwise they come
     from a refit, a stage at a time, with the covariates that the table has.
     """
-    model = models["model"].iloc[0]
-    stagewise_model = MODEL_CLASSES.get(model, model)
+    # A Jeffreys rate and the calibrated method are not classes of the registry. Neither joins the stages.
+    model_class = MODEL_CLASSES.get(models["model"].iloc[0], MODEL_CLASSES[DEFAULT_MODEL])
     fitted_covariates = models["covariates"].str.split().tolist()
     available_covariates = []
     for names in fitted_covariates:
         available_covariates.append([name for name in names if is_derived(name) or name in table.areas])
 
-    if stagewise_model == model and available_covariates == fitted_covariates:
+    if not model_class.is_joint and available_covariates == fitted_covariates:
         fit_key = models[["geo_type", "lmg", "region"]].head(1)
         stored = fit_key.merge(run.parameters)
         return [Term(row.stage, row.term, row.estimate, row.se) for row in stored.itertuples()]
@@ -183,7 +184,7 @@ def _independent_terms(run: Run, table: GroupTable, models: pd.DataFrame) -> lis
     counts = scale_counts(table.areas["n"].to_numpy(), full_weight_totals).values
     requests = [StageRequest(covariate_columns(table.areas, names)) for names in available_covariates]
     options = Options(minsamp=run.info["parameters"]["minsamp"])
-    return fit_model("dm" if stagewise_model == "dm" else "mln-d", counts, requests, options).fit.terms
+    return fit_model(model_class.stage_class, counts, requests, options).fit.terms
 
 
 def _fitted_law(parameters: Mapping[str, float], areas: pd.DataFrame) -> tuple[RateLaw, dict[str, Floats]]:
