@@ -1,10 +1,12 @@
 import gzip
 import io
 import zipfile
+from unittest.mock import Mock
 
 import pandas as pd
 import pyreadstat
 import pytest
+from isal import isal_zlib
 
 from tests.helpers import REFERENCE
 from vra_lib import InputError
@@ -85,6 +87,23 @@ def test_packed_text_of_many_chunks_is_read_whole_and_refused_wherever_it_is_dam
             open_table(tmp_path / name, {"area", "size"}).whole()
 
 
+def test_a_zip_is_inflated_by_isal_and_is_still_read_if_zipfile_changes_within(tmp_path, monkeypatch):
+    with zipfile.ZipFile(tmp_path / "t.zip", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("t.csv", CLEAN)
+    expected = (["Doña Ana", "Lee, East"], [1234, 7], [0.5, 12.25])
+    inflate = Mock(wraps=isal_zlib.decompressobj)
+    monkeypatch.setattr(isal_zlib, "decompressobj", inflate)
+    assert read(tmp_path / "t.zip") == expected and inflate.called
+
+    class OtherInside(io.BytesIO):
+        _decompressor = "of a kind that ISA-L does not imitate"
+
+    for stream in (io.BytesIO, OtherInside):
+        inflate.reset_mock()
+        monkeypatch.setattr(zipfile.ZipFile, "open", lambda *_, stream=stream: stream(CLEAN.encode()))
+        assert read(tmp_path / "t.zip") == expected and not inflate.called
+
+
 def test_rows_and_their_numbers_survive_chunk_boundaries(tmp_path, monkeypatch):
     monkeypatch.setattr(delimited, "_CHUNK_BYTES", 64)
     frame = pd.DataFrame({"area": [f"Ñ{n}\nsecond line" for n in range(200)], "size": range(200)})
@@ -108,7 +127,8 @@ def test_a_guessed_encoding_is_announced_and_spares_the_rest_of_the_text(tmp_pat
     (tmp_path / "t.csv").write_bytes("area,size\nDoña,1\n".encode() + "Peña,2\n".encode("cp1252"))
     table = open_table(tmp_path / "t.csv", {"area"})
     assert table.whole().text("area") == ["Doña", "Peña"]
-    assert "read as Windows-1252" in table.notices.pop()
+    (notice,) = table.notices
+    assert notice.code == "not-utf-8" and "read as Windows-1252" in notice
 
 
 def test_workbooks_json_sas_and_stata_read_as_the_clean_file(tmp_path):

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NoReturn, TypeVar
 
@@ -20,9 +19,20 @@ _BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "null", "none", ".", "<na>"
 #: "Not applicable" in the Census Bureau's dictionaries, its API and tidycensus.
 _NOT_APPLICABLE = re.compile(r"b+|n+")
 _TRUTH_VALUES = {"true": 1.0, "false": 0.0}
-_LABEL = "is a label, where the numeric code is needed; export the codes"
-_NOT_A_NUMBER = "is not a number"
 _PLAIN_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.ASCII)
+#: Such as 1.234, which is over a thousand in much of Europe.
+_AMBIGUOUS_NUMBER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+#: What the Census API gives for an estimate that it does not have. Each stands for another reason.
+_SENTINELS = [-222222222, -333333333, -555555555, -666666666, -888888888, -999999999]
+_TOTAL_ROW = re.compile(r"(?i)(grand |sub ?)?totals?\W*|sum")
+_BLANK_CODE = -1
+#: No code is this large, so any larger number can be cut down to it, and then fits an integer.
+_BEYOND_ANY_CODE = 1e9
+_MOST_CHARACTERS_SHOWN = 60
+
+
+class NotANumberError(ValueError):
+    """A text is no number, however it is read."""
 
 
 def is_blank(text: str) -> bool:
@@ -37,20 +47,34 @@ def parse_number(text: str, decimal_mark: str | None) -> float:
     """
     if is_blank(text) or _NOT_APPLICABLE.fullmatch(text.lower()):
         return np.nan
+    # A leading apostrophe is a spreadsheet's mark for text.
     text = text.lower().replace("\N{MINUS SIGN}", "-").removeprefix("'")
     if text in _TRUTH_VALUES:
         return _TRUTH_VALUES[text]
-    if decimal_mark is None and re.fullmatch(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", text):
-        raise ValueError("could have a decimal mark or a thousands separator; save numbers without the latter")
     if decimal_mark is None:
-        decimal_mark = "," if text.count(",") == 1 or text.count(".") > 1 else "."
-    separator = r"[.\s'\u2019]" if decimal_mark == "," else r"[,\s'\u2019]"
-    if re.fullmatch(rf"[+-]?[1-9]\d{{0,2}}({separator}\d{{3}})+([{decimal_mark}]\d*)?", text):
-        text = re.sub(separator, "", text)
-    text = text.replace(decimal_mark, ".")
+        decimal_mark = _decimal_mark_in(text)
+    text = _without_thousands_separators(text, decimal_mark).replace(decimal_mark, ".")
     if not _PLAIN_NUMBER.fullmatch(text):
-        raise ValueError(_NOT_A_NUMBER)
+        raise NotANumberError("is not a number")
     return float(text)
+
+
+def _decimal_mark_in(number: str) -> str:
+    """Tell the decimal mark from one number: a lone comma is one, and a point that is repeated cannot be."""
+    if _AMBIGUOUS_NUMBER.fullmatch(number):
+        raise ValueError("could have a decimal mark or a thousands separator; save numbers without the latter")
+    if number.count(",") == 1 or number.count(".") > 1:
+        return ","
+    return "."
+
+
+def _without_thousands_separators(number: str, decimal_mark: str) -> str:
+    """Drop the spaces, apostrophes, commas or points between digits, if they divide them into threes."""
+    separator = r"[.\s'\u2019]" if decimal_mark == "," else r"[,\s'\u2019]"
+    in_threes = rf"[+-]?[1-9]\d{{0,2}}({separator}\d{{3}})+([{decimal_mark}]\d*)?"
+    if re.fullmatch(in_threes, number):
+        return re.sub(separator, "", number)
+    return number
 
 
 @dataclass(frozen=True)
@@ -67,8 +91,10 @@ class Batch:
         Each row's number as a spreadsheet shows it; in Parquet and data frames, counted from 1.
     headings
         Each column's name as the file spells it.
+    decimal_mark
+        A point or a comma, or None if the file leaves it open.
     notices
-        The table's own, to which a reader may add.
+        The very set that the table has, so a reader may add to it.
     """
 
     source: str
@@ -85,7 +111,7 @@ class Batch:
         return column in self.cells
 
     def where(self, keep: Bools) -> "Batch":
-        """Return some of the rows."""
+        """Return the rows at which ``keep`` is true."""
         if keep.all():
             return self
         cells = {key: column.filter(keep) for key, column in self.cells.items()}
@@ -98,9 +124,11 @@ class Batch:
     def remark(self, position: int, column: str, cause: str) -> str:
         """Return the words in which :meth:`refuse` would refuse a cell."""
         value = self.cells[column][int(position)].as_py()
-        shown = "a blank" if value is None or not str(value).strip() else repr(str(value)[:60])
-        place = f"{self.source}, row {self.rows[position]}, column {self.headings[column]}"
-        return f"{place}: {shown} {cause}{'' if cause.endswith(('.', '?')) else '.'}"
+        text = "" if value is None else str(value)
+        shown = repr(text[:_MOST_CHARACTERS_SHOWN]) if text.strip() else "a blank"
+        if not cause.endswith((".", "?")):
+            cause += "."
+        return f"{self.source}, row {self.rows[position]}, column {self.headings[column]}: {shown} {cause}"
 
     def check(self, wrong: Bools, column: str, cause: str) -> None:
         """Refuse the first row that is ``wrong``, if there is one."""
@@ -108,22 +136,20 @@ class Batch:
             self.refuse(int(wrong.argmax()), column, cause)
 
     def parse(self, column: str, convert: Callable[[str], T]) -> tuple[Ints, list[T]]:
-        """Convert each distinct text once. Return each row's index into the converted values, and those.
+        """Convert each distinct text of a column once, which is quick where texts repeat.
 
-        ``convert`` refuses a value by raising ValueError with the cause.
+        Returns ``indices`` and ``values``, where row ``i`` has the value ``values[indices[i]]``. ``convert`` gets
+        trimmed text, which is empty for a blank. It refuses one by raising ValueError with the cause.
         """
-        cells = self.cells[column]
-        # A dictionary from the file may hold values that these rows do not.
-        stored = pa.types.is_dictionary(cells.type)
-        encoded = pc.dictionary_encode(cells.indices if stored else cells, null_encoding="encode")
-        distinct = cells.dictionary.take(encoded.dictionary) if stored else encoded.dictionary
-        indices = encoded.indices.to_numpy().astype(np.int64)
+        indices, distinct = _factorize(self.cells[column])
         values = []
-        for index, value in enumerate(distinct.to_pylist()):
+        for index, cell in enumerate(distinct):
+            text = "" if cell is None else str(cell).strip()
             try:
-                values.append(convert("" if value is None else str(value).strip()))
+                values.append(convert(text))
             except ValueError as error:
-                self.refuse(int((indices == index).argmax()), column, str(error))
+                first_position = int((indices == index).argmax())
+                self.refuse(first_position, column, str(error))
         return indices, values
 
     def text(self, column: str, convert: Callable[[str], str] = str) -> list[str]:
@@ -132,23 +158,16 @@ class Batch:
         return [values[index] for index in indices]
 
     def numbers(self, column: str, *, blank_ok: bool = False, coded: bool = False) -> Floats:
-        """Return a column as finite numbers, with NaN for blanks if they are allowed."""
+        """Return a column as finite numbers, with NaN for blanks if they are allowed.
 
-        def convert(text: str) -> float:
-            try:
-                return parse_number(text, self.decimal_mark)
-            except ValueError as error:
-                raise ValueError(_LABEL if coded and str(error) == _NOT_A_NUMBER else str(error)) from None
-
-        if (whole := self._whole_numbers(column)) is not None:
-            return whole.astype(float)
-        values = None
-        if self.decimal_mark == "." or not self._contains_point(column):
-            with suppress(pa.ArrowInvalid, pa.ArrowNotImplementedError):
-                values = pc.cast(self.cells[column], pa.float64()).to_numpy(zero_copy_only=False)
+        If the numbers are ``coded`` answers, a word among them is refused as being the answer's label.
+        """
+        integers = self._stored_integers(column)
+        if integers is not None:
+            return integers.astype(float)
+        values = self._cast_to_floats(column)
         if values is None:
-            indices, distinct = self.parse(column, convert)
-            values = np.array(distinct, dtype=float)[indices]
+            values = self._parse_as_floats(column, coded)
         if not np.isfinite(values).all():
             self.check(np.isinf(values), column, "is not a finite number")
             if not blank_ok:
@@ -157,8 +176,8 @@ class Batch:
 
     def stored_numbers(self, column: str) -> np.ndarray:
         """Return the same as :meth:`numbers`, but leave whole numbers in their own type, which saves a copy."""
-        whole = self._whole_numbers(column)
-        return self.numbers(column) if whole is None else whole
+        integers = self._stored_integers(column)
+        return self.numbers(column) if integers is None else integers
 
     def between(self, column: str, low: float, high: float = np.inf, *, blank_ok: bool = False) -> Floats:
         """Return a column of numbers that must lie in a range, ends included."""
@@ -169,36 +188,77 @@ class Batch:
 
     def counts(self, column: str) -> Floats:
         """Return a column of counts from a Census Bureau table."""
-        self.check_not_sentinel(values := self.numbers(column), column)
+        values = self.numbers(column)
+        self.check_not_sentinel(values, column)
         self.check(values < 0, column, "is negative")
         return values
 
     def check_not_sentinel(self, values: Floats, column: str) -> None:
         """Refuse the numbers, such as -666666666, that the Census API gives for an estimate that it does not have."""
-        marks = [-111111111 * digit for digit in (2, 3, 5, 6, 8, 9)]
-        self.check(np.isin(values, marks), column, "is the Census Bureau's mark for a missing estimate")
+        self.check(np.isin(values, _SENTINELS), column, "is the Census Bureau's mark for a missing estimate")
 
     def check_not_total(self, column: str) -> None:
         """Refuse a row whose name shows that it adds up other rows."""
-        index, totals = self.parse(column, lambda name: bool(re.fullmatch(r"(?i)(grand |sub ?)?totals?\W*|sum", name)))
-        self.check(np.array(totals)[index], column, "marks a total of other rows, which is not an area; remove the row")
+        indices, is_total = self.parse(column, lambda name: bool(_TOTAL_ROW.fullmatch(name)))
+        cause = "marks a total of other rows, which is not an area; remove the row"
+        self.check(np.array(is_total)[indices], column, cause)
 
     def codes(self, column: str, known: Collection[int], *, blank_ok: bool = False) -> Ints:
         """Return a column of codes, each one of ``known``, with -1 for blanks if they are allowed."""
-        whole = self._whole_numbers(column)
-        if whole is not None and all(code in known for code in range(int(whole.min()), int(whole.max()) + 1)):
-            return whole.astype(np.int64)
+        integers = self._stored_integers(column)
+        if integers is not None:
+            # If every number from the least to the greatest is a code, no row needs to be looked at.
+            spanned = range(int(integers.min()), int(integers.max()) + 1)
+            if all(code in known for code in spanned):
+                return integers.astype(np.int64)
         values = self.numbers(column, blank_ok=blank_ok, coded=True)
         blank = np.isnan(values)
-        codes = np.where(blank, -1, values).clip(-1, 1e9).astype(np.int64)
-        unknown = ~blank & ((codes != values) | ~np.isin(codes, list(known)))
-        self.check(unknown, column, f"is not a known code; codes run from {min(known)} to {max(known)}")
+        codes = np.where(blank, _BLANK_CODE, values).clip(_BLANK_CODE, _BEYOND_ANY_CODE).astype(np.int64)
+        is_known = (codes == values) & np.isin(codes, list(known))
+        self.check(~blank & ~is_known, column, f"is not a known code; codes run from {min(known)} to {max(known)}")
         return codes
 
-    def _whole_numbers(self, column: str) -> np.ndarray | None:
+    def _stored_integers(self, column: str) -> np.ndarray | None:
+        """Return a column that already holds integers and has no blank, or else None."""
         cells = self.cells[column]
-        return cells.to_numpy() if pa.types.is_integer(cells.type) and len(cells) and not cells.null_count else None
+        if pa.types.is_integer(cells.type) and len(cells) and not cells.null_count:
+            return cells.to_numpy()
+        return None
 
-    def _contains_point(self, column: str) -> bool:
+    def _cast_to_floats(self, column: str) -> Floats | None:
+        """Convert a column by Arrow, which is quick but reads only plain numbers. Return None if it has others."""
         cells = self.cells[column]
-        return pa.types.is_string(cells.type) and bool(pc.any(pc.match_substring(cells, ".")).as_py())
+        # Arrow takes any point for a decimal mark, though in this file it may separate thousands.
+        points_mislead = self.decimal_mark != "." and pa.types.is_string(cells.type)
+        if points_mislead and pc.any(pc.match_substring(cells, ".")).as_py():
+            return None
+        try:
+            return pc.cast(cells, pa.float64()).to_numpy(zero_copy_only=False)
+        except (pa.ArrowInvalid, pa.ArrowNotImplementedError):
+            return None
+
+    def _parse_as_floats(self, column: str, coded: bool) -> Floats:
+        """Convert a column by :func:`parse_number`, and refuse the first cell that it cannot read."""
+
+        def convert(text: str) -> float:
+            try:
+                return parse_number(text, self.decimal_mark)
+            except NotANumberError:
+                if coded:
+                    raise ValueError("is a label, where the numeric code is needed; export the codes") from None
+                raise
+
+        indices, values = self.parse(column, convert)
+        return np.array(values, dtype=float)[indices]
+
+
+def _factorize(cells: pa.Array) -> tuple[Ints, list[object]]:
+    """Return each cell's index among the distinct values, and those in order of appearance. A blank is None."""
+    if pa.types.is_dictionary(cells.type):
+        # A dictionary from the file may hold values that these rows do not, so it is cut down to those in use.
+        encoded = pc.dictionary_encode(cells.indices, null_encoding="encode")
+        distinct = cells.dictionary.take(encoded.dictionary)
+    else:
+        encoded = pc.dictionary_encode(cells, null_encoding="encode")
+        distinct = encoded.dictionary
+    return encoded.indices.to_numpy().astype(np.int64), distinct.to_pylist()

@@ -14,12 +14,13 @@ _DEPTH = 2
 def started(items: Iterator[T]) -> Iterator[T]:
     """Return ``items``, none of which is None, and begin at once to fetch the first in a thread."""
     thread = ThreadPoolExecutor(1)
-    first = thread.submit(next, items, None)
+    first = thread.submit(next, items, None)  # None marks the end
     thread.shutdown(wait=False)
 
     def all_items() -> Iterator[T]:
-        if (item := first.result()) is not None:
-            yield item
+        first_item = first.result()
+        if first_item is not None:
+            yield first_item
             yield from items
 
     return all_items()
@@ -30,7 +31,10 @@ def ahead(items: Iterator[T]) -> Iterator[T]:
     thread = ThreadPoolExecutor(1)
     try:
         coming = deque(thread.submit(next, items, None) for _ in range(_DEPTH))
-        while (item := coming.popleft().result()) is not None:
+        while True:
+            item = coming.popleft().result()
+            if item is None:  # it marks the end
+                return
             coming.append(thread.submit(next, items, None))
             yield item
     finally:

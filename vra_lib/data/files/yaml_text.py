@@ -7,11 +7,11 @@ from typing import Any
 
 import yaml
 
-from vra_lib.data.files.delimited import decode
+from vra_lib.data.files.text_encoding import decode
 from vra_lib.support.errors import InputError
 from vra_lib.support.notices import Doubt, Notice
 
-MAX_BYTES = 256 << 10
+MAX_BYTES = 256 * 1024
 MAX_DEPTH = 20
 #: The most values, with each alias counted as all that it stands for.
 MAX_VALUES = 100_000
@@ -19,26 +19,20 @@ MAX_VALUE_LENGTH = 1_000
 
 
 def read_yaml(path: Path, notices: set[Notice] | None = None) -> Mapping[str, Any]:
-    """Read a file of names with values, in any encoding that a table may have, or refuse it."""
-    notices = set() if notices is None else notices
-    try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"{path} is larger than the limit of {MAX_BYTES >> 10} KB for a file of parameters.")
-    text = decode(raw, str(path), notices)
+    """Read a file of names with values, in any encoding that a table may have, or refuse it.
+
+    ``notices`` gains what the user should be told about how it was read.
+    """
+    if notices is None:
+        notices = set()
+    text = decode(_read_bytes(path), str(path), notices)
     try:
         _check_shape(text, path)
         content = yaml.load(text, _Loader)
-        for key in _overridden(yaml.compose(text, _Loader), set()):
+        for key in _overridden(yaml.compose(text, _Loader), visited=set()):
             place = f"{path}, line {key.start_mark.line + 1}"
-            notices.add(
-                Doubt(
-                    "repeated-yaml-key", f"{place}: {key.value} is given again further down, so this one was not used."
-                )
-            )
+            sentence = f"{place}: {key.value} is given again further down, so this one was not used."
+            notices.add(Doubt("repeated-yaml-key", sentence))
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: not valid YAML ({error.problem}).") from None
@@ -49,6 +43,17 @@ def read_yaml(path: Path, notices: set[Notice] | None = None) -> Mapping[str, An
     return content
 
 
+def _read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from None
+    if len(raw) > MAX_BYTES:
+        raise InputError(f"{path} is larger than the limit of {MAX_BYTES // 1024} KB for a file of parameters.")
+    return raw
+
+
 class _Loader(yaml.SafeLoader):
     """Names the line of a value that only looks like a date or a number, such as 2023-13-45."""
 
@@ -56,7 +61,8 @@ class _Loader(yaml.SafeLoader):
         try:
             return super().construct_object(node, deep)
         except (ValueError, LookupError, AttributeError, OverflowError):
-            kind = node.tag.rpartition(":")[2].replace("timestamp", "date")
+            # A tag is like "tag:yaml.org,2002:timestamp".
+            kind = node.tag.split(":")[-1].replace("timestamp", "date")
             problem = f"'{node.value}' is no valid {kind}; put it in quotation marks if it is text"
             raise yaml.constructor.ConstructorError(problem=problem, problem_mark=node.start_mark) from None
 
@@ -71,7 +77,13 @@ class _Extent:
 
 
 def _check_shape(text: str, path: Path) -> None:
-    enclosing, anchored = [_Extent()], dict[str | None, _Extent]()
+    """Refuse a file that is too deep or too large once its aliases are written out, without writing them out.
+
+    The parser reports each start and end of a list or mapping, each alias and each plain value, in order. Whenever
+    one of those finishes a part of the file, that part's extent is added to the collection around it.
+    """
+    enclosing = [_Extent()]  # the file, and then each collection that is still open, the outermost first
+    anchored: dict[str | None, _Extent] = {}  # the finished collections, by the name that an alias would use
     for event in yaml.parse(text, _Loader):
         place = f"{path}, line {event.start_mark.line + 1}" if event.start_mark else str(path)
         finished = _Extent(values=0)
@@ -91,7 +103,8 @@ def _check_shape(text: str, path: Path) -> None:
         parent = enclosing[-1]
         parent.values += finished.values
         parent.levels = max(parent.levels, finished.levels + 1)
-        if len(enclosing) - 1 + finished.levels > MAX_DEPTH:
+        open_levels = len(enclosing) - 1
+        if open_levels + finished.levels > MAX_DEPTH:
             raise InputError(f"{place}: values are nested more deeply than the limit of {MAX_DEPTH} levels.")
         if parent.values > MAX_VALUES:
             raise InputError(
@@ -100,14 +113,20 @@ def _check_shape(text: str, path: Path) -> None:
 
 
 def _overridden(node: yaml.Node | None, visited: set[yaml.Node]) -> Iterator[yaml.Node]:
-    """Yield each key that YAML drops, without a word, for a later one of the same name."""
+    """Yield each key that YAML drops, without a word, for a later one of the same name.
+
+    Aliases can lead to one node many times, so those already ``visited`` are passed over.
+    """
     if not isinstance(node, yaml.CollectionNode) or node in visited:
         return
     visited.add(node)
     children = node.value
     if isinstance(node, yaml.MappingNode):
-        last = {str(key.value): key for key, _ in node.value}
-        yield from (key for key, _ in node.value if last[str(key.value)] is not key)
+        keys = [key for key, _ in node.value]
+        last_of_name = {str(key.value): key for key in keys}
+        for key in keys:
+            if last_of_name[str(key.value)] is not key:
+                yield key
         children = [value for _, value in node.value]
     for child in children:
         yield from _overridden(child, visited)

@@ -3,7 +3,12 @@
 from collections.abc import Set
 from functools import cache
 
+from vra_lib.data.geography import STATE_DIGITS
+from vra_lib.data.geography.kinds import MCD
 from vra_lib.support.resources import bundled_yaml
+
+#: Towns merge and divide, so a state is whole with this share of the number that we have on record.
+_SHARE_OF_TOWNS = 0.99
 
 
 @cache
@@ -12,27 +17,32 @@ def real_counties() -> frozenset[str]:
     codes = set()
     for state, spans in bundled_yaml("counties.yaml")["counties"].items():
         for span in spans.split():
+            # A span is one number, or is like "1-9". That means 1, 3, 5, 7 and 9, as counties are numbered in twos.
             first, _, last = span.partition("-")
-            codes |= {f"{state}{number:03d}" for number in range(int(first), int(last or first) + 1, 2)}
+            for number in range(int(first), int(last or first) + 1, 2):
+                codes.add(f"{state}{number:03d}")
     return frozenset(codes)
 
 
 @cache
 def replacements() -> list[tuple[frozenset[str], frozenset[str]]]:
     """Return each set of former counties, with those that took its place."""
-    return [(frozenset(each["old"]), frozenset(each["new"])) for each in bundled_yaml("counties.yaml")["replaced"]]
+    changes = bundled_yaml("counties.yaml")["replaced"]
+    return [(frozenset(change["old"]), frozenset(change["new"])) for change in changes]
 
 
 def is_whole_state(state: str, geo_type: str, codes: Set[str]) -> bool:
     """Say whether ``codes`` are all of a state's counties of some year, or as many towns as it has."""
-    if geo_type == "mcd":
-        # Towns merge and divide, so their number is not exact.
-        return len(codes) >= 0.99 * _town_counts().get(state, float("inf"))
-    lacking = {code for code in real_counties() if code[:2] == state} - codes
+    if geo_type == MCD:
+        return state in _town_counts() and len(codes) >= _SHARE_OF_TOWNS * _town_counts()[state]
+    if not codes & real_counties():
+        return False
+    lacking = {code for code in real_counties() if code[:STATE_DIGITS] == state} - codes
     for old, new in replacements():
+        # Either the former counties or their successors cover that ground.
         if old <= codes or new <= codes:
             lacking -= old | new
-    return bool(codes & real_counties()) and not lacking
+    return not lacking
 
 
 @cache

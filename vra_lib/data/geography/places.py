@@ -7,23 +7,29 @@ import pandas as pd
 
 from vra_lib.data.files import Batch, Table
 from vra_lib.data.geography import Area, pad_code, parse_state
-from vra_lib.data.geography.kinds import GEO_TYPES, ID_DIGITS, TRIBAL_AREAS
+from vra_lib.data.geography.kinds import GEO_TYPES, KINDS, PUMA, TRIBAL_AREAS
 from vra_lib.data.records import persons
 from vra_lib.data.records.person_table import parse_jurisdiction
 
 NAME_COLUMNS = ("geo_type", "geo_id", "geo_name")
 OVERLAP_COLUMNS = ("geo_type", "geo_id", "state", "jurisdiction")
-TRUTH_COLUMNS = ("geo_type", "geo_id", "lmg", "vot_true", "cit_true", "lep_true", "ill_true", "base_true")
+_TRUE_COUNTS = ("vot_true", "cit_true", "lep_true", "ill_true", "base_true")
+TRUTH_COLUMNS = ("geo_type", "geo_id", "lmg", *_TRUE_COUNTS)
 
 
 def read_names(table: Table) -> dict[Area, str]:
     """Read the names of areas."""
     table.require(NAME_COLUMNS, "a table of place names")
     batch = table.whole(NAME_COLUMNS)
+    areas = _areas(batch, GEO_TYPES)
     names: dict[Area, str] = {}
-    for row, (area, name) in enumerate(zip(_areas(batch, GEO_TYPES), batch.text("geo_name"), strict=True)):
-        if name and names.setdefault(area, name) != name:
-            batch.refuse(row, "geo_name", f"is a second name for {area.geo_type} {area.geo_id}")
+    for position, name in enumerate(batch.text("geo_name")):
+        if not name:
+            continue
+        area = areas[position]
+        if area in names and names[area] != name:
+            batch.refuse(position, "geo_name", f"is a second name for {area.geo_type} {area.geo_id}")
+        names[area] = name
     return names
 
 
@@ -32,7 +38,8 @@ def read_overlaps(table: Table) -> set[tuple[Area, Area]]:
     table.require(OVERLAP_COLUMNS, "a table of overlaps")
     batch = table.whole(OVERLAP_COLUMNS)
     placed = persons.place_within_states(batch, "state", "jurisdiction", parse_jurisdiction)
-    jurisdictions = [area for index in placed.index if (area := placed.areas[index])]
+    area_of_row = [placed.areas[index] for index in placed.index]
+    jurisdictions = [area for area in area_of_row if area is not None]
     return set(zip(_areas(batch, TRIBAL_AREAS), jurisdictions, strict=True))
 
 
@@ -40,24 +47,36 @@ def read_truth(table: Table) -> pd.DataFrame:
     """Read the true counts that ``vra simulate`` writes. ``base_true`` is the 5% rule's denominator."""
     table.require(TRUTH_COLUMNS, "a table of true counts")
     batch = table.whole(TRUTH_COLUMNS)
-    counts = {column: batch.between(column, 0) for column in TRUTH_COLUMNS[3:]}
+    counts = {column: batch.between(column, 0) for column in _TRUE_COUNTS}
     return pd.DataFrame(_areas(batch, GEO_TYPES)).assign(lmg=batch.text("lmg"), **counts)
 
 
 def _areas(batch: Batch, allowed: tuple[str, ...]) -> list[Area]:
+    """Return the area of each row, from ``geo_type``, which must be among the ``allowed``, and ``geo_id``."""
     geo_types = batch.text("geo_type", partial(_parse_type, allowed))
     areas = []
-    for row, (geo_type, code) in enumerate(zip(geo_types, batch.text("geo_id"), strict=True)):
+    for position, (geo_type, code) in enumerate(zip(geo_types, batch.text("geo_id"), strict=True)):
         try:
-            # In a sample that spans two censuses, a PUMA's identifier ends in its own.
-            census = code[-5:] if geo_type == "puma" and re.search(r"-20\d0$", code) else ""
-            areas.append(Area(geo_type, pad_code(code.removesuffix(census), ID_DIGITS[geo_type]) + census))
-            if areas[-1].state:
-                parse_state(areas[-1].state)
+            areas.append(_parse_area(geo_type, code))
         except ValueError:
-            start = "" if geo_type == "aia" else ", starting with the state's FIPS code"
-            batch.refuse(row, "geo_id", f"is not a valid {geo_type} identifier: {ID_DIGITS[geo_type]} digits{start}")
+            cause = f"is not a valid {geo_type} identifier: {KINDS[geo_type].digits} digits"
+            if KINDS[geo_type].within_state:
+                cause += ", starting with the state's FIPS code"
+            batch.refuse(position, "geo_id", cause)
     return areas
+
+
+def _parse_area(geo_type: str, code: str) -> Area:
+    """Build an area from its whole identifier, which may have lost its zeros, or raise ValueError."""
+    # In a sample that spans two censuses, a PUMA's identifier ends in its census, as in 3500100-2020.
+    census_suffix = ""
+    if geo_type == PUMA and (match := re.search(r"-20\d0$", code)):
+        census_suffix = match.group()
+    padded = pad_code(code.removesuffix(census_suffix), KINDS[geo_type].digits)
+    area = Area(geo_type, padded + census_suffix)
+    if area.state:
+        parse_state(area.state)  # for its refusal of a code that is no state's
+    return area
 
 
 def _parse_type(allowed: tuple[str, ...], text: str) -> str:
