@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import vra_lib
+from vra_lib.support import compiling
 
 PART = "from vra_lib.support.compiling import inlined\n\n@inlined\ndef factor():\n    return {}\n"
 KERNEL = """
@@ -23,14 +24,15 @@ def warm_up():
     return KERNEL(7)
 """
 USE = """
-from vra_lib import toy
 from vra_lib.support.progress import log_shown
 from vra_lib.support.workers import compiling_ahead
 with log_shown():
+    from vra_lib import toy
     {}
     print(toy.warm_up(), len(toy.KERNEL.stats.cache_misses))
 """
 COMPILING = "Compiling the kernels for a toy. Later runs reuse them.\n"
+NOT_KEPT = "Compiled kernels cannot be kept under this version of numba, so each run compiles them again.\n"
 
 
 @pytest.fixture
@@ -90,6 +92,47 @@ def test_a_kernel_is_compiled_ahead_in_another_process(package):
         import glob, time
         any(time.sleep(0.1) or glob.glob("vra_lib/__pycache__/*.nbc") for _ in range(1200))"""
     assert use(package, wait) == ("14 0\n", COMPILING)
+
+
+BEFORE_IMPORTS = "import builtins, numba\nfrom numba.core import caching, cpu\n"
+#: Each changes numba as a later version might, and leaves its public parts working.
+MOVED_NAMES = {
+    "modules": """
+real_import = builtins.__import__
+def hiding_import(name, scope=None, *rest, **options):
+    if name.startswith("numba.core") and (scope or {}).get("__name__", "").startswith("vra_lib"):
+        raise ModuleNotFoundError(name)
+    return real_import(name, scope, *rest, **options)
+builtins.__import__ = hiding_import
+""",
+    "a method that we call": "del caching.Cache._load_overload",
+    "a method that we replace": "del caching.IndexDataCacheFile._load_data",
+    "an attribute that we replace": """
+real_init = caching.Cache.__init__
+def renaming_init(self, function):
+    real_init(self, function)
+    self._files = vars(self).pop("_cache_file")
+caching.Cache.__init__ = renaming_init
+""",
+    "the arguments of a class": "caching.Cache.__init__ = lambda self, function, new_argument: None",
+}
+
+
+@pytest.mark.parametrize("moved", MOVED_NAMES)
+def test_if_numbas_private_names_move_a_kernel_is_compiled_plainly_and_not_stored(package, moved):
+    (package / "__init__.py").write_text(BEFORE_IMPORTS + MOVED_NAMES[moved])
+    assert use(package, "with compiling_ahead(toy): pass") == ("14 1\n", NOT_KEPT)
+    assert not list(package.parent.rglob("*.nb[ci]"))
+
+
+def test_if_numba_drops_a_private_option_kernels_are_compiled_without_it_and_still_stored(package):
+    (package / "__init__.py").write_text(BEFORE_IMPORTS + "del cpu._options_mixin._nrt")
+    assert [use(package), use(package)] == [("14 1\n", COMPILING), ("14 0\n", "")]
+
+
+def test_this_numba_has_the_private_options():
+    options = {"_nrt": False, "no_cfunc_wrapper": True}
+    assert compiling._private_options(**options, no_such_option=True) == options
 
 
 def test_a_fit_loads_only_its_own_kernel_and_none_of_the_slow_libraries():
