@@ -18,6 +18,7 @@ from typer.core import TyperCommand
 
 import vra_lib
 from vra_lib import DEFAULT_SEED, DISTRIBUTION, InputError
+from vra_lib.support.notices import Doubt, Standing
 from vra_lib.support.progress import log_shown, printable
 from vra_lib.support.workers import collect_seldom
 
@@ -29,8 +30,11 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 
-#: The exit statuses other than 0. The last is the shell's own for Ctrl-C.
-_REPORT_FAILED, _REFUSED, _BROKE_DOWN, _STOPPED = 1, 2, 3, 130
+# The exit statuses other than 0.
+_REPORT_FAILED = 1
+_REFUSED = 2
+_BROKE_DOWN = 3
+_STOPPED = 130  # the shell's own for Ctrl-C
 #: What the same command does after Ctrl-C, where it need not start afresh.
 _RESUMING = {
     "run": "resume: the groups and reports that were finished are kept",
@@ -39,31 +43,41 @@ _RESUMING = {
 
 
 class _Command(TyperCommand):
-    """A command that does not let a flag's second value replace its first in silence."""
+    """A command that does not let a flag's second value replace its first in silence, and that answers Ctrl-C."""
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        given = Counter(word.partition("=")[0] for word in args)
-        flags = (each.opts[0] for each in self.params if not each.multiple and not getattr(each, "is_flag", True))
-        ctx.meta["warnings"] = [
-            f"{flag} was given {given[flag]} times, and takes one value. Only the last counts."
-            for flag in flags
-            if given[flag] > 1
-        ]
+        ctx.meta["warnings"] = self._repeated_flags(args)
         return super().parse_args(ctx, args)
 
     def invoke(self, ctx: Any) -> None:
-        if ctx.meta["warnings"] and ctx.params.get("strict"):
-            raise InputError(f"--strict refuses input that draws a warning. {' '.join(ctx.meta['warnings'])}")
+        warnings = ctx.meta["warnings"]
+        if warnings and ctx.params.get("strict"):
+            raise InputError(f"--strict refuses input that draws a warning. {' '.join(warnings)}")
         try:
             super().invoke(ctx)
         except KeyboardInterrupt:
-            _notify([f"Give the same command again to {_RESUMING.get(str(self.name), 'start afresh')}."], "Stopped")
+            next_time = _RESUMING.get(str(self.name), "start afresh")
+            _notify([f"Give the same command again to {next_time}."], "Stopped")
             raise typer.Exit(_STOPPED) from None
-        _notify(ctx.meta["warnings"], "Warning")
+        _notify(warnings, "Warning")
+
+    def _repeated_flags(self, words: list[str]) -> list[Doubt]:
+        """Warn of each flag that takes one value and is among these words twice, as ``--flag`` or ``--flag=value``."""
+        times_given = Counter(word.split("=")[0] for word in words)
+        warnings = []
+        for parameter in self.params:
+            # Only options have `is_flag`, and it marks one that takes no value.
+            takes_one_value = not getattr(parameter, "is_flag", True) and not parameter.multiple
+            flag = parameter.opts[0]
+            if takes_one_value and times_given[flag] > 1:
+                sentence = f"{flag} was given {times_given[flag]} times, and takes one value. Only the last counts."
+                warnings.append(Doubt("repeated-flag", sentence))
+        return warnings
 
 
 command = app.command(cls=_Command)
 
+# The arguments that several commands take.
 Folder = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder to write to.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="RUN_DIR", help="A folder that 'vra run' wrote.")]
 Seed = Annotated[int, typer.Option(metavar="N", help="The seed for random numbers.")]
@@ -85,7 +99,7 @@ def _options(
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    pass
+    pass  # the one option of `vra` itself does its work while it is parsed
 
 
 @command
@@ -124,8 +138,10 @@ def run(
     seed: Seed = DEFAULT_SEED,
 ) -> None:
     """Turn person records into estimates, determinations and reports."""
+    from vra_lib.data.geography.kinds import KINDS, STATE  # here, so that `vra --help` need not load it
+
     result = vra_lib.run(
-        *files or (),
+        *(files or ()),
         out=out,
         method=method,
         lmg=lmg or (),
@@ -140,8 +156,9 @@ def run(
         jobs=jobs,
         seed=seed,
     )
-    _notify(_folded(result.info))
-    covered = result.determinations.query("FLAG_COV == 1 and LEVEL != 'State'")
+    _notify(_notices_in_brief(result.info))
+    rows = result.determinations
+    covered = rows[(rows["FLAG_COV"] == 1) & (rows["LEVEL"] != KINDS[STATE].level)]
     _show(f"Estimated {len(result.info['groups'])} group(s), in {len(result.reported):,} pairs of area and group.")
     _show(f"Covered: {covered['S203_GEOID'].nunique():,} area(s), in {len(covered):,} pair(s) with a language.")
     _show(f"Open {out / 'index.html'}")
@@ -180,7 +197,7 @@ def fit(
     seed: Seed = DEFAULT_SEED,
 ) -> None:
     """Fit one model to a table of areas."""
-    summary = vra_lib.fit(
+    result = vra_lib.fit(
         table,
         out=out,
         model=model,
@@ -195,7 +212,8 @@ def fit(
         sampler=sampler,
         prior=prior,
         seed=seed,
-    ).summary
+    )
+    summary = result.summary
     _notify(summary["notices"])
     if summary["converged"]:
         _show(f"Fitted {summary['model']} to {summary['areas']:,} area(s): {summary['status']}.")
@@ -218,9 +236,14 @@ def determine(
     result = vra_lib.determine(*files, out=out, national_illiteracy=national_illiteracy, percent=percent, count=count)
     _notify(result.notices)
     for row in result.remarks.itertuples():
-        remarks = [f"changed {row.changed}"] * bool(row.changed) + [f"undecided: {row.undecided}"] * bool(row.undecided)
+        remarks = []
+        if row.changed:
+            remarks.append(f"changed {row.changed}")
+        if row.undecided:
+            remarks.append(f"undecided: {row.undecided}")
         _show(f"{Path(row.file).name}, row {row.row}: {row.name}, {row.language}: {'; '.join(remarks)}")
-    changed, undecided = (result.remarks[column] != "" for column in ("changed", "undecided"))
+    changed = result.remarks["changed"] != ""
+    undecided = result.remarks["undecided"] != ""
     _show(
         f"Wrote {len(result.table):,} rows to {out}. The published values cannot decide {undecided.sum():,}. "
         f"Flags changed in {(changed & undecided).sum():,} of those, and in {(changed & ~undecided).sum():,} others."
@@ -240,9 +263,12 @@ def compare(
         _show(f"{row.outcome:<6} {row.geo_name}, {row.lmg}: {row.why}")
     for why, count in table.loc[table["outcome"] == "not compared", "why"].value_counts().items():
         _show(f"Not compared: {count:,} pair(s), because {why}.")
-    found, missed, extra = ((table["outcome"] == outcome).sum() for outcome in ("found", "missed", "extra"))
-    _show(f"Found {found:,}, missed {missed:,}, extra {extra:,}. The table is {run_dir / 'comparison.csv'}")
-    _finish([*table.attrs["warnings"], *vra_lib.load(run_dir).info["warnings"]], _failure(run_dir, "determinations"))
+    counts = Counter(table["outcome"])
+    _show(
+        f"Found {counts['found']:,}, missed {counts['missed']:,}, extra {counts['extra']:,}. "
+        f"The table is {run_dir / 'comparison.csv'}"
+    )
+    _finish([*table.attrs["warnings"], *_warnings_of(run_dir)], _failure(run_dir, "determinations"))
 
 
 @command
@@ -256,7 +282,9 @@ def download(
     tables: Annotated[bool, typer.Option("--tables", help="Also fetch what counties and towns need.")] = False,
 ) -> None:
     """Fetch public microdata (PUMS) person files from the Census Bureau."""
-    files = vra_lib.download(year, span, ",".join([*state, *(more or ())]), out=out, url=url, tables=tables)
+    # In `--state NM AZ`, the parser gives NM to the flag and AZ to the hidden argument.
+    states = [*state, *(more or ())]
+    files = vra_lib.download(year, span, ",".join(states), out=out, url=url, tables=tables)
     inputs = _quoted([out] if tables else files)
     _show(f"Downloaded and checked {len(files)} file(s). To estimate:", f"  vra run {inputs} --out DIR")
 
@@ -267,8 +295,9 @@ def place(
     name: Annotated[list[str], typer.Argument(metavar="NAME", help="A county or town, such as 'Hall County, GA'.")],
 ) -> None:
     """Say in plain words whether a county or town is covered, or close."""
-    _show(*vra_lib.place(run_dir, " ".join(name)).split("\n"))
-    _finish(vra_lib.load(run_dir).info["warnings"])
+    answer = vra_lib.place(run_dir, " ".join(name))
+    _show(*answer.split("\n"))
+    _finish(_warnings_of(run_dir))
 
 
 @command
@@ -291,14 +320,21 @@ def study(
     ] = None,
 ) -> None:
     """Execute one notebook for a finished run, and add it to the run's site."""
-    changes = list(map(_parse_setting, settings or ()))
+    changes = [_parse_setting(text) for text in settings or ()]
     page = vra_lib.study(name, *run_dirs, lmg=lmg, parameters=dict(changes))
-    run_dir = next(folder for folder in run_dirs if folder.absolute() == page.parents[1])
-    if not (failure := _failure(run_dir, page.stem)):
+    # The page is in the folder `reports` of one of the runs.
+    run_dir = next(folder for folder in run_dirs if folder.absolute() == page.parent.parent)
+    failure = _failure(run_dir, page.stem)
+    if not failure:
         _show(f"Open {run_dir / 'reports' / page.name}")
-    repeated = [key for key, count in Counter(key for key, _ in changes).items() if count > 1]
-    warnings = [f"--set {key} was given more than once. Only the last counts." for key in repeated]
-    _finish([*warnings, *(each for folder in run_dirs for each in vra_lib.load(folder).info["warnings"])], failure)
+
+    warnings: list[str] = []
+    for key, times_given in Counter(key for key, _ in changes).items():
+        if times_given > 1:
+            warnings.append(Doubt("repeated-setting", f"--set {key} was given more than once. Only the last counts."))
+    for folder in run_dirs:
+        warnings += _warnings_of(folder)
+    _finish(warnings, failure)
 
 
 @command
@@ -314,37 +350,51 @@ def simulate(
 
 
 def _in_words(fit: Mapping[str, Any]) -> str:
+    """Name a model with the covariates of each stage, as in ``mln-d (cit: no covariates; lep: poverty)``."""
     stages = (f"{stage}: {', '.join(names) or 'no covariates'}" for stage, names in fit["covariates"].items())
     return f"{fit['model']} ({'; '.join(stages)})"
 
 
-def _folded(info: Mapping[str, Any]) -> list[str]:
-    """Return a run's notices, with one line for those that nearly every run has."""
+def _notices_in_brief(info: Mapping[str, Any]) -> list[str]:
+    """Return the notices in a run's ``info``, with one line in place of those that nearly every run has."""
     standing = info["standing_notices"]
     if len(standing) < 2:
         return info["notices"]
-    limits = "Public microdata show PUMAs and only some groups, and no counties or tribal areas. " * info["public"]
-    line = f"{limits}index.html and run.json have the {len(standing)} usual notes on such a run."
-    return [line, *(notice for notice in info["notices"] if notice not in standing)]
+    line = f"index.html and run.json have the {len(standing)} usual notes on such a run."
+    if info["public"]:
+        line = f"Public microdata show PUMAs and only some groups, and no counties or tribal areas. {line}"
+    others = [notice for notice in info["notices"] if notice not in standing]
+    return [Standing("usual-notes", line), *others]
+
+
+def _warnings_of(run_dir: Path) -> list[str]:
+    return vra_lib.load(run_dir).info["warnings"]
 
 
 def _failure(run_dir: Path, report: str) -> dict[str, str]:
+    """Return the cause of one report's failure, by its name; nothing if it did not fail."""
     return {name: cause for name, cause in vra_lib.load(run_dir).failed_reports.items() if name == report}
 
 
 def _finish(warnings: Iterable[str], failures: Mapping[str, str] | None = None) -> None:
     """End a command's output with any reports that failed, and then any warnings."""
-    _notify((f"{name}: {cause}" for name, cause in (failures or {}).items()), "Report failed")
+    if failures:
+        _notify([f"{name}: {cause}" for name, cause in failures.items()], "Report failed")
     _notify(dict.fromkeys(warnings), "Warning")
     if failures:
         raise typer.Exit(_REPORT_FAILED)
 
 
 def _quoted(paths: Iterable[Path]) -> str:
-    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(list(map(str, paths)))
+    """Write paths so that they can be pasted into this system's shell."""
+    words = [str(path) for path in paths]
+    if os.name == "nt":
+        return subprocess.list2cmdline(words)
+    return shlex.join(words)
 
 
 def _parse_setting(text: str) -> tuple[str, object]:
+    """Split ``NAME=VALUE``. The value is read as JSON, in which ``True`` may have its capital, or else kept as text."""
     name, equals, value = text.partition("=")
     if not equals:
         raise InputError(f"--set takes NAME=VALUE, not '{text}'.")
@@ -355,11 +405,13 @@ def _parse_setting(text: str) -> tuple[str, object]:
 
 
 def _show(*lines: str) -> None:
+    """Print results, on standard output."""
     for line in lines:
         print(printable(line))
 
 
 def _notify(messages: Iterable[str], label: str = "Note") -> None:
+    """Print each message after a label, on standard error."""
     sys.stdout.flush()  # so that the two streams keep their order in one log
     for message in messages:
         # A message's own further lines are indented. Any other line break came from somebody's file.
@@ -372,10 +424,10 @@ def main() -> None:
     if isinstance(sys.stdout, TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console may lack a letter of some place's name
     collect_seldom()
-    # When a run stops early, joblib advises its programmer about the tasks that were left.
+    # joblib advises its programmer of the tasks that were left when a run stops early, and of a worker that it has
+    # replaced. Neither changes any result.
     filterwarnings("ignore", r"\d+ tasks ", UserWarning, "joblib")
-    # jsonschema would spend seconds building this package's grammars, for a format that notebooks do not use.
-    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
+    filterwarnings("ignore", "A worker stopped while some jobs were given", UserWarning, "joblib")
     try:
         with log_shown():
             app(prog_name="vra")

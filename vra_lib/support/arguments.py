@@ -13,7 +13,8 @@ T = TypeVar("T")
 
 def none_means_absent(verb: Callable[P, T]) -> Callable[P, T]:
     """Let a verb's caller pass None for any optional argument, which then takes its default."""
-    optional = {name for name, each in inspect.signature(verb).parameters.items() if each.default is not each.empty}
+    parameters = inspect.signature(verb).parameters.values()
+    optional = {parameter.name for parameter in parameters if parameter.default is not parameter.empty}
 
     @wraps(verb)
     def with_defaults(*arguments: Any, **options: Any) -> T:
@@ -30,16 +31,20 @@ def given(**options: object) -> dict[str, object]:
 
 def split_names(names: str | Sequence[str]) -> list[str]:
     """Return names from a sequence, or from one text with commas."""
-    return [name.strip() for name in (names.split(",") if isinstance(names, str) else names) if name.strip()]
+    if isinstance(names, str):
+        names = names.split(",")
+    return [name.strip() for name in names if name.strip()]
 
 
 def job_count(jobs: int | None) -> int:
     """Return how many workers to use: by default, one for each core."""
     from joblib import cpu_count
 
-    if jobs is not None and jobs < 1:
+    if jobs is None:
+        return cpu_count()
+    if jobs < 1:
         raise InputError(f"The number of jobs must be at least 1, not {jobs}.")
-    return jobs or cpu_count()
+    return jobs
 
 
 def check_choice(option: str, value: str, choices: list[str]) -> None:

@@ -19,12 +19,14 @@ def shortened(text: str, most: int = 250) -> str:
     """Return a user's text, without its middle if it is too long for a message."""
     if len(text) <= most:
         return text
-    return f"{text[: most // 2]} ... {text[-(most // 2) :]}"
+    half = most // 2
+    return f"{text[:half]} ... {text[-half:]}"
 
 
 def listed(names: Iterable[str], most: int = 5, separator: str = ", ") -> str:
     """Return the first few of ``names``, and how many more there are."""
     names = list(names)
-    return separator.join(map(shortened, names[:most])) + (
-        f" and {len(names) - most:,} more" if len(names) > most else ""
-    )
+    shown = separator.join(shortened(name) for name in names[:most])
+    if len(names) > most:
+        return f"{shown} and {len(names) - most:,} more"
+    return shown

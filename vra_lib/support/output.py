@@ -1,4 +1,9 @@
-"""Write results so that a failure leaves what was there before, and nobody's other files are touched."""
+"""Write results so that a failure leaves what was there before, and nobody's other files are touched.
+
+A change is written to a scratch folder inside the output folder. One rename then marks that folder as ready, which
+commits the change, and its files are moved into place. After a crash, a scratch folder is deleted, and a ready one has
+its moves finished.
+"""
 
 import errno
 import json
@@ -6,7 +11,7 @@ import os
 import shutil
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +19,12 @@ from filelock import FileLock, Timeout
 
 from vra_lib.support.errors import InputError
 
-_LOCK, _SCRATCH, _READY, _OBSOLETE = ".vra-lock", ".vra-writing-", ".vra-ready-", ".obsolete.json"
+_LOCK = ".vra-lock"
+#: How the name of a change's folder starts, while it is being written and once it is committed.
+_SCRATCH = ".vra-writing-"
+_READY = ".vra-ready-"
+#: In a change's folder, the list of the files that the change deletes.
+_OBSOLETE = ".obsolete.json"
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT)
 
 
@@ -26,19 +36,11 @@ def claimed(folder: Path, marker: str = "", names: Iterable[str] = ()) -> Iterat
     """
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, but the output needs a folder.")
-    with ExitStack() as stack:
-        stack.enter_context(_made(folder))
-        # The system frees this lock when its process dies, so a killed run cannot leave the folder barred.
-        lock = FileLock(folder / _LOCK)
-        with writing(folder), suppress(Timeout):
-            lock.acquire(blocking=False)
-        if not lock.is_locked:
-            raise InputError(f"Another command is writing to {folder}. Wait for it, or choose another folder.")
-        stack.callback(_release, lock)
+    with _made(folder), _locked(folder):
         with writing(folder):
-            for ready in _committed(folder):
-                _move(ready)
-        for scratch in [*folder.glob(f"{_SCRATCH}*"), *folder.glob(f"reports/{_SCRATCH}*")]:
+            for ready in _changes(folder, _READY):
+                _move_into_place(ready)
+        for scratch in _changes(folder, _SCRATCH):
             shutil.rmtree(scratch, ignore_errors=True)
         clashes = [name for name in (marker, *names) if name and (folder / name).exists()]
         if clashes and "format_version" not in read_json(folder / marker):
@@ -59,7 +61,8 @@ def staged(folder: Path, obsolete: Iterable[str] = ()) -> Iterator[Path]:
         try:
             yield scratch
             write_json({"names": list(obsolete)}, scratch / _OBSOLETE)
-            _move(scratch.rename(folder / scratch.name.replace(_SCRATCH, _READY)))
+            ready = scratch.rename(folder / scratch.name.replace(_SCRATCH, _READY))
+            _move_into_place(ready)
         finally:
             shutil.rmtree(scratch, ignore_errors=True)
 
@@ -81,7 +84,8 @@ def finish_moves(folder: Path) -> None:
 
     A command that still holds the folder is left to finish its own moves: two movers would undo each other's work.
     """
-    if _committed(folder):
+    if _changes(folder, _READY):
+        # Claiming the folder finishes its moves, and is refused if another command holds it.
         with suppress(InputError), claimed(folder):
             pass
 
@@ -106,15 +110,19 @@ def read_json(path: Path) -> dict[str, Any]:
     return content if isinstance(content, dict) else {}
 
 
-def _committed(folder: Path) -> list[Path]:
-    return [*folder.glob(f"{_READY}*"), *folder.glob(f"reports/{_READY}*")]
+def _changes(folder: Path, prefix: str) -> list[Path]:
+    """Return the folders of the changes that are ``_SCRATCH`` or ``_READY``, also among a run's reports."""
+    return [*folder.glob(f"{prefix}*"), *folder.glob(f"reports/{prefix}*")]
 
 
-def _move(ready: Path) -> None:
+def _move_into_place(ready: Path) -> None:
+    """Carry out a committed change in the folder around it. If this is cut short, it can safely be done again."""
     folder = ready.parent
     for name in read_json(ready / _OBSOLETE).get("names", ()):
-        if (folder / name).resolve().is_relative_to(folder.resolve()):
-            (folder / name).unlink(missing_ok=True)
+        obsolete = folder / name
+        # The folder may have come from somebody else, so its list cannot reach outside it.
+        if obsolete.resolve().is_relative_to(folder.resolve()):
+            obsolete.unlink(missing_ok=True)
     (ready / _OBSOLETE).unlink(missing_ok=True)
     for path in sorted(path for path in ready.rglob("*") if path.is_file()):
         target = folder / path.relative_to(ready)
@@ -123,10 +131,21 @@ def _move(ready: Path) -> None:
     shutil.rmtree(ready, ignore_errors=True)
 
 
-def _release(lock: FileLock) -> None:
-    with suppress(OSError):
-        Path(lock.lock_file).unlink()
-    lock.release()
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Hold a folder's lock, or refuse at once if another command does."""
+    # The system frees this lock when its process dies, so a killed run cannot leave the folder barred.
+    lock = FileLock(folder / _LOCK)
+    with writing(folder), suppress(Timeout):
+        lock.acquire(blocking=False)
+    if not lock.is_locked:
+        raise InputError(f"Another command is writing to {folder}. Wait for it, or choose another folder.")
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            (folder / _LOCK).unlink()
+        lock.release()
 
 
 @contextmanager

@@ -17,16 +17,37 @@ _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 def printable(line: str) -> str:
     """Return one line of text with each control character spelt out, as in ``\\x1b``."""
-    return _CONTROLS.sub(lambda control: control[0].encode("unicode_escape").decode(), line)
+    return _CONTROLS.sub(lambda control: control.group().encode("unicode_escape").decode(), line)
 
 
 def track(items: Iterable[T], description: str, total: int | None = None, *, as_percent: bool = False) -> Iterator[T]:
-    """Yield ``items`` under a bar on standard error. Without a length, the bar only shows activity."""
-    total = len(items) if isinstance(items, Sized) else total
-    description = printable(description)
-    if not sys.stderr.isatty():
-        yield from _logged(items, description, total, as_percent)
-        return
+    """Yield ``items`` under a bar on standard error, or with lines in the log if that is no terminal.
+
+    ``total`` is their number, for ``items`` that have no length. Without either, only activity is shown.
+    """
+    if isinstance(items, Sized):
+        total = len(items)
+    if sys.stderr.isatty():
+        yield from _under_bar(items, printable(description), total, as_percent)
+    else:
+        yield from _logged(items, printable(description), total, as_percent)
+
+
+@contextmanager
+def log_shown() -> Iterator[None]:
+    """Send the log to standard error. The command does this; a notebook, whose output is its page, does not."""
+    handler = logging.StreamHandler()
+    former_level = LOG.level
+    LOG.addHandler(handler)
+    LOG.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        LOG.removeHandler(handler)
+        LOG.setLevel(former_level)
+
+
+def _under_bar(items: Iterable[T], description: str, total: int | None, as_percent: bool) -> Iterator[T]:
     from rich import progress
     from rich.console import Console
 
@@ -43,25 +64,25 @@ def track(items: Iterable[T], description: str, total: int | None = None, *, as_
             bar.advance(task)
 
 
-@contextmanager
-def log_shown() -> Iterator[None]:
-    """Send the log to standard error. The command does this; a notebook, whose output is its page, does not."""
-    handler, level = logging.StreamHandler(), LOG.level
-    LOG.addHandler(handler)
-    LOG.setLevel(logging.INFO)
-    try:
-        yield
-    finally:
-        LOG.removeHandler(handler)
-        LOG.setLevel(level)
-
-
 def _logged(items: Iterable[T], description: str, total: int | None, as_percent: bool) -> Iterator[T]:
-    start = last = monotonic()
-    for done, item in enumerate(items, 1):
+    """Yield ``items``, with a line now and then. A quick step logs nothing, and a long one also logs its end."""
+    start = monotonic()
+    last_line_at = start
+    has_logged = False
+    for done, item in enumerate(items, start=1):
         yield item
-        # A quick step says nothing, and one that has spoken also says when it ends.
-        if (now := monotonic()) - last >= _SECONDS_BETWEEN_LINES or (done == total and last > start):
-            amount = "going on" if not total else f"{done / total:.0%}" if as_percent else f"{done:,} of {total:,}"
-            LOG.info("%s: %s, after %d:%02d", description, amount, *divmod(now - start, 60))
-            last = now
+        now = monotonic()
+        line_is_due = now - last_line_at >= _SECONDS_BETWEEN_LINES
+        if line_is_due or (has_logged and done == total):
+            minutes, seconds = divmod(now - start, 60)
+            LOG.info("%s: %s, after %d:%02d", description, _amount(done, total, as_percent), minutes, seconds)
+            last_line_at = now
+            has_logged = True
+
+
+def _amount(done: int, total: int | None, as_percent: bool) -> str:
+    if not total:
+        return "going on"
+    if as_percent:
+        return f"{done / total:.0%}"
+    return f"{done:,} of {total:,}"

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import yaml
 
 _PACKAGE = Path(__file__).parents[1]
+#: The loader that is written in C is quicker, but not every build of PyYAML has it.
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
@@ -18,8 +19,9 @@ def bundled(folder: Literal["notebooks", "params"]) -> Path:
 
 
 def bundled_yaml(name: str) -> Any:
-    """Parse one of the files in ``params/``."""
-    return deepcopy(_parsed((bundled("params") / name).read_text(encoding="utf-8")))
+    """Parse one of the files in ``params/``. The caller gets a copy, which it may change."""
+    text = (bundled("params") / name).read_text(encoding="utf-8")
+    return deepcopy(_parsed(text))
 
 
 @cache

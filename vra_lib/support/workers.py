@@ -6,7 +6,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache
 from types import ModuleType
 from typing import Any, TypeVar
@@ -14,32 +14,38 @@ from typing import Any, TypeVar
 from vra_lib.support.progress import LOG, log_shown
 
 T = TypeVar("T")
-_AHEAD = """
+#: The program that compiles ahead. Its arguments name the modules.
+_WARM_UP = """
 import importlib, sys
 from vra_lib.support.workers import collect_seldom
 collect_seldom()
 for name in sys.argv[1:]:
     importlib.import_module(name).warm_up()
 """
+#: The garbage collector sweeps once this many objects are new, and sweeps older ones after this many such sweeps.
+_OBJECTS_BETWEEN_SWEEPS = 50_000
+_SWEEPS_BETWEEN_DEEPER_ONES = 20
+_MOST_WORKER_GROWTH_BYTES = 2 * 1024**3
 
 
 @cache
 def collect_seldom() -> None:
     """Tune the garbage collector of a process that is ours alone. Its usual sweeps take a fifth of every import."""
-    gc.set_threshold(50_000, 20)
-    atexit.register(gc.freeze)
-    # Once it has freed so large a block, glibc reuses the memory of smaller ones, and does not ask the system for each.
-    bytes(30 << 20)
+    gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS, _SWEEPS_BETWEEN_DEEPER_ONES)
+    atexit.register(gc.freeze)  # spares the last sweep, of memory that the system is about to take back
 
 
 def one_thread() -> AbstractContextManager[Any]:
     """Keep BLAS to one thread. The matrices are tiny, and the last digit then does not depend on the cores."""
-    return _libraries("scipy.linalg" in sys.modules).limit(limits=1)
+    return _thread_pools(scipy_is_loaded="scipy.linalg" in sys.modules).limit(limits=1)
 
 
 @cache
-def _libraries(_with_scipys: bool) -> Any:
-    """Finding the loaded libraries takes as long as a small fit."""
+def _thread_pools(scipy_is_loaded: bool) -> Any:
+    """Find the loaded libraries that have threads. That takes as long as a small fit, so the answer is kept.
+
+    The argument serves only to have them found once more after SciPy has loaded its own BLAS.
+    """
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
@@ -49,15 +55,18 @@ def in_workers(function: Callable[..., T], tasks: Iterable[tuple[Any, ...]], job
     """Yield ``function`` of each task's arguments, in any order. Later calls find the same workers waiting."""
     from joblib import Parallel, delayed
 
+    # With no `max_nbytes`, large arrays are sent as they are, and not as read-only files.
     parallel = Parallel(jobs, return_as="generator_unordered", max_nbytes=None, batch_size=1)
     return parallel(delayed(_work)(function, task, os.getpid(), bool(LOG.handlers)) for task in tasks)
 
 
 def dismiss_workers() -> None:
     """Let any waiting workers end, which frees their memory."""
-    from joblib.externals.loky import get_reusable_executor
+    # joblib has no public call for this. Without it, they end by themselves when they have waited a few minutes.
+    with suppress(ImportError):
+        from joblib.externals.loky import get_reusable_executor
 
-    get_reusable_executor(reuse=True).shutdown(wait=False)
+        get_reusable_executor(reuse=True).shutdown(wait=False)
 
 
 @contextmanager
@@ -66,23 +75,40 @@ def compiling_ahead(*modules: ModuleType) -> Iterator[None]:
 
     Whoever needs the kernel first then waits for that process, and compiles it if that has failed.
     """
-    waiting = [module.__name__ for module in modules if module.KERNEL.announce_if_missing()]
+    to_compile = []
+    for module in modules:
+        # A plain numba function, which cannot be stored for another process, has no such method.
+        if hasattr(module.KERNEL, "announce_if_missing") and module.KERNEL.announce_if_missing():
+            to_compile.append(module.__name__)
     with ExitStack() as stack:
-        if waiting:
+        if to_compile:
+            # It imports from the folders that we do, and -P keeps the working folder from coming before them.
+            command = [sys.executable, "-P", "-c", _WARM_UP, *to_compile]
             environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
             with suppress(OSError):
-                command = [sys.executable, "-P", "-c", _AHEAD, *waiting]
-                helper = stack.enter_context(subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL))
-                stack.callback(helper.kill)
+                process = stack.enter_context(subprocess.Popen(command, env=environment, stderr=subprocess.DEVNULL))
+                stack.callback(process.kill)
         yield
 
 
-def _work(function: Callable[..., T], task: tuple[Any, ...], parent: int, speak: bool) -> T:
-    if in_worker := os.getpid() != parent:
-        collect_seldom()
-        # loky takes 300 MB of growth for a leak, and replaces the worker with a warning. Imports alone come near that.
+def _work(function: Callable[..., T], task: tuple[Any, ...], parent_id: int, show_log: bool) -> T:
+    """Do one task. With one job, joblib calls this in the parent process, whose settings are then left alone."""
+    with ExitStack() as stack:
+        if os.getpid() != parent_id:
+            collect_seldom()
+            _let_worker_grow()
+            if show_log:
+                stack.enter_context(log_shown())
+        stack.enter_context(one_thread())
+        return function(*task)
+
+
+def _let_worker_grow() -> None:
+    """Raise the growth that loky, which runs joblib's workers, takes for a leak. Imports come near its 300 MB.
+
+    The limit is private. Where it has moved, loky may replace a worker between tasks, which only loses time.
+    """
+    with suppress(ImportError):
         from joblib.externals.loky import process_executor
 
-        process_executor._MAX_MEMORY_LEAK_SIZE = 2 << 30
-    with one_thread(), log_shown() if speak and in_worker else nullcontext():
-        return function(*task)
+        process_executor._MAX_MEMORY_LEAK_SIZE = _MOST_WORKER_GROWTH_BYTES

@@ -1,0 +1,39 @@
+"""Workers lean on two private parts of joblib, and must do their work without either."""
+
+import subprocess
+import sys
+
+from joblib.externals import loky
+
+from vra_lib.support.workers import dismiss_workers, in_workers
+
+
+def test_this_joblib_has_the_limit_on_growth_and_our_workers_raise_it():
+    def limit():
+        from joblib.externals.loky import process_executor
+
+        return process_executor._MAX_MEMORY_LEAK_SIZE
+
+    assert list(in_workers(limit, [()], jobs=2)) == [2 * 1024**3]
+    assert list(in_workers(limit, [()], jobs=1)) == [limit()] != [2 * 1024**3]
+    dismiss_workers()
+
+
+def test_a_worker_does_its_task_if_lokys_module_has_moved():
+    script = """
+import os, sys
+from joblib.externals import loky
+from vra_lib.support import workers
+del loky.process_executor
+sys.modules["joblib.externals.loky.process_executor"] = None
+print(workers._work(pow, (2, 5), parent_id=os.getppid(), show_log=False))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "32\n"
+
+
+def test_workers_still_serve_if_they_cannot_be_dismissed(monkeypatch):
+    monkeypatch.delattr(loky, "get_reusable_executor")
+    dismiss_workers()
+    assert sorted(in_workers(pow, [(2, 5), (3, 2)], jobs=2)) == [9, 32]
+    monkeypatch.undo()
+    dismiss_workers()
