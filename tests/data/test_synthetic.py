@@ -6,8 +6,8 @@ from scipy.stats import betabinom
 from vra_lib.data.groups import all_groups
 from vra_lib.data.records.replicates import hadamard
 from vra_lib.data.survey import read_survey
-from vra_lib.data.synthetic import SCALES, make_nation, population
-from vra_lib.data.synthetic.population import KINDS
+from vra_lib.data.synthetic import SCALES, households, make_nation
+from vra_lib.data.synthetic.households import KINDS
 from vra_lib.data.synthetic.sample import draw_households, replicate_factors
 from vra_lib.variance.replication import standard_error
 
@@ -33,13 +33,13 @@ def test_the_demo_nation_has_what_the_method_must_cope_with(demo):
 
 def test_household_kinds_are_beta_binomial():
     rates = np.array([[0.8], [0.3], [0.1]])
-    expected = population.ADULTS[KINDS[:, 0]]
-    for stage, correlation in enumerate(population._CLUSTERING):
+    expected = households.ADULTS[KINDS[:, 0]]
+    for stage, correlation in enumerate(households.WITHIN_HOUSEHOLD_CORRELATIONS):
         precision, rate = 1 / correlation - 1, rates[stage, 0]
         expected = expected * betabinom.pmf(
             KINDS[:, stage + 1], KINDS[:, stage], precision * rate, precision * (1 - rate)
         )
-    assert population.kind_probabilities(population.ADULTS[None], rates)[0] == pytest.approx(expected)
+    assert households.kind_probabilities(households.ADULTS[None], rates)[0] == pytest.approx(expected)
 
 
 def test_replicates_give_the_successive_difference_variance():

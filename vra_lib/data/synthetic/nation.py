@@ -11,14 +11,16 @@ import pyarrow.parquet as pq
 
 from vra_lib.data.files import frames_table, write_csv
 from vra_lib.data.survey import Survey, read_survey
+from vra_lib.data.synthetic.households import ADULTS_IN
 from vra_lib.data.synthetic.places import Places, draw_places
-from vra_lib.data.synthetic.population import KINDS, Population, draw_population, true_counts
+from vra_lib.data.synthetic.population import Population, draw_population, true_counts
 from vra_lib.data.synthetic.records import person_records
 from vra_lib.data.synthetic.sample import draw_households
-from vra_lib.data.synthetic.settings import OTHERS, Scale
+from vra_lib.data.synthetic.settings import OTHERS, YEARS_IN_PERIOD, Scale
 from vra_lib.support.progress import track
 
 _FIRST_YEAR = 2015
+_ROWS_PER_PARQUET_GROUP = 2**17
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,19 @@ class Nation:
 
     def sample(self, seed: int) -> Iterator[pd.DataFrame]:
         """Yield the person table of one sample, a state at a time."""
-        pieces, cells = self.places.pieces, self.population.cells
-        adults = pd.Series(self.population.households @ KINDS[:, 0])[cells["group"] == OTHERS]
-        others_total = adults.groupby(cells["piece"].map(pieces["geo_id"])).sum()
-        for state, rows in pieces.groupby("state"):
+        others_total = self._adults_in_no_group()
+        last_year = _FIRST_YEAR + YEARS_IN_PERIOD * self.period - 1
+        for state, pieces in self.places.pieces.groupby("state"):
             rng = np.random.default_rng([seed, int(state), self.period - 1])
-            households = draw_households(self.population, rows, self.scale, rng)
-            yield person_records(households, rows, others_total, _FIRST_YEAR + 5 * self.period - 1, rng)
+            households = draw_households(self.population, pieces, self.scale, rng)
+            yield person_records(households, pieces, others_total, last_year, rng)
+
+    def _adults_in_no_group(self) -> pd.Series:
+        """Return their true number in each jurisdiction, by ``geo_id``."""
+        cells = self.population.cells
+        adults = pd.Series(self.population.households @ ADULTS_IN)
+        jurisdiction = cells["piece"].map(self.places.pieces["geo_id"])
+        return adults[cells["group"] == OTHERS].groupby(jurisdiction).sum()
 
     def survey(self, seed: int) -> Survey:
         """Draw a sample and tabulate it, exactly as though it had been written and read back."""
@@ -51,14 +59,25 @@ class Nation:
         writer = None
         for frame in track(self.sample(seed), "Sampling states", self.places.pieces["state"].nunique()):
             table = pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
-            plain = [pa.field(f.name, pa.string()) if pa.types.is_dictionary(f.type) else f for f in table.schema]
-            writer = writer or pq.ParquetWriter(folder / "persons.parquet", pa.schema(plain), compression="zstd")
-            writer.write_table(table.cast(writer.schema), row_group_size=1 << 17)
-        if writer:
+            if writer is None:
+                writer = pq.ParquetWriter(
+                    folder / "persons.parquet", _with_plain_text(table.schema), compression="zstd"
+                )
+            writer.write_table(table.cast(writer.schema), row_group_size=_ROWS_PER_PARQUET_GROUP)
+        if writer is not None:
             writer.close()
         write_csv(self.places.names, folder / "places.csv")
         write_csv(self.places.overlaps, folder / "overlaps.csv")
         write_csv(self.truth, folder / "truth.csv")
+
+
+def _with_plain_text(schema: pa.Schema) -> pa.Schema:
+    """Turn categorical columns into strings, so that states with different categories fit one schema."""
+    fields = []
+    for field in schema:
+        is_categorical = pa.types.is_dictionary(field.type)
+        fields.append(pa.field(field.name, pa.string()) if is_categorical else field)
+    return pa.schema(fields)
 
 
 def make_nation(scale: Scale, seed: int, period: int = 1) -> Nation:

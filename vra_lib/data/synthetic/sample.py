@@ -4,15 +4,22 @@ import numpy as np
 import pandas as pd
 
 from vra_lib.data.records.replicates import REPLICATES, factors
-from vra_lib.data.synthetic.population import KINDS, Population
+from vra_lib.data.synthetic.households import ADULTS_IN, CITIZENS_IN, KINDS, LIMITED_IN
+from vra_lib.data.synthetic.population import Population
 from vra_lib.data.synthetic.settings import OTHERS, Scale
 from vra_lib.support.arrays import Floats, Ints
 
 #: Households that do not answer by post are followed up at this rate, and weighted up to match.
 _FOLLOW_UP = 0.4
-#: Those with a non-citizen or a limited-English member answer less often, so weights are informative.
-_BY_POST = 0.68 - 0.15 * (KINDS[:, 1] < KINDS[:, 0]) - 0.2 * (KINDS[:, 2] > 0)
+#: Each kind of household's chance of answering by post. It is lower with a non-citizen or a limited-English member, so
+#: the weights are informative.
+_BY_POST = 0.68 - 0.15 * (CITIZENS_IN < ADULTS_IN) - 0.2 * (LIMITED_IN > 0)
+#: Its chance of being interviewed either way, once it is selected.
 _INTERVIEWED = _BY_POST + (1 - _BY_POST) * _FOLLOW_UP
+#: The fewest households in no group to select from a piece that has so many.
+_FEWEST_OTHERS = 5
+#: The sd of the logarithm of a weighting adjustment.
+_ADJUSTMENT_SD = 0.15
 
 
 def draw_households(
@@ -25,30 +32,54 @@ def draw_households(
     in the order of selection, so it has gaps where a household was not followed up.
     """
     cells = population.cells[population.cells["piece"].isin(pieces.index)]
-    last_serial = np.cumsum(population.households[cells.index], dtype=np.int64)
-    strata = pd.Series(population.households[cells.index].sum(axis=1), index=cells.index)
-    strata = strata.groupby([cells["piece"], cells["group"] == OTHERS], sort=False).sum()
-    sizes = strata.to_numpy()
-    piece, others = (strata.index.get_level_values(level).to_numpy() for level in (0, 1))
+    households = population.households[cells.index]
+    in_cell = pd.Series(households.sum(axis=1), index=cells.index)
+    in_stratum = in_cell.groupby([cells["piece"], cells["group"] == OTHERS], sort=False).sum()
+    stratum_sizes = in_stratum.to_numpy()
+    expected = _expected_selections(in_stratum, pieces, scale)
+    selections = np.floor(expected + rng.random(len(expected))).astype(int)  # rounded at random, without bias
 
+    # Households are stored only as counts. Number them all, cell by cell and kind by kind, select some of the numbers,
+    # and look up the cell and the kind that each falls in.
+    serials = _select_serials(stratum_sizes, selections, rng)
+    running_totals = np.cumsum(households, dtype=np.int64)
+    cell, kind = np.divmod(np.searchsorted(running_totals, serials, side="right"), len(KINDS))
+
+    reluctance = rng.random(len(kind))
+    by_post = reluctance < _BY_POST[kind]
+    interviewed = reluctance < _INTERVIEWED[kind]
+    base_weight = np.repeat(stratum_sizes / np.maximum(expected, 1e-9), selections)
+    weight = base_weight / np.where(by_post, 1, _FOLLOW_UP) * adjustment_noise(len(kind), rng)
+    selected = cells.iloc[cell].assign(kind=kind, weight=weight).reset_index(drop=True)
+    return selected[interviewed]
+
+
+def _expected_selections(in_stratum: pd.Series, pieces: pd.DataFrame, scale: Scale) -> Floats:
+    """Return how many households to select from each stratum, on average.
+
+    ``in_stratum`` counts the households by piece and by whether they are in no group. A piece's ``sampling_rate`` is
+    of interviews with the most willing households, so rather more are selected.
+    """
+    sizes = in_stratum.to_numpy()
+    piece = in_stratum.index.get_level_values(0).to_numpy()
+    in_no_group = in_stratum.index.get_level_values(1).to_numpy()
     wanted = sizes * pieces["sampling_rate"][piece].to_numpy() / _INTERVIEWED.max()
-    wanted = np.minimum(np.where(others, wanted.clip(5, scale.others_sampled), wanted), sizes)
-    drawn = np.floor(wanted + rng.random(len(wanted))).astype(int)
-    starts = np.cumsum(sizes) - sizes
-    serials = [
-        start + rng.choice(size, count, replace=False) for start, size, count in zip(starts, sizes, drawn, strict=True)
-    ]
-    cell, kind = np.divmod(np.searchsorted(last_serial, np.concatenate(serials), side="right"), len(KINDS))
+    wanted = np.where(in_no_group, wanted.clip(_FEWEST_OTHERS, scale.others_sampled), wanted)
+    return np.minimum(wanted, sizes)
 
-    chance = rng.random(len(kind))
-    weight = np.repeat(sizes / np.maximum(wanted, 1e-9), drawn) / np.where(chance < _BY_POST[kind], 1, _FOLLOW_UP)
-    sample = cells.iloc[cell].assign(kind=kind, weight=weight * adjustment_noise(len(kind), rng))
-    return sample.reset_index(drop=True)[chance < _INTERVIEWED[kind]]
+
+def _select_serials(stratum_sizes: Ints, selections: Ints, rng: np.random.Generator) -> Ints:
+    """Draw a simple random sample from each stratum, of units that are numbered from 0 through all the strata."""
+    starts = np.cumsum(stratum_sizes) - stratum_sizes
+    serials = []
+    for start, size, count in zip(starts, stratum_sizes, selections, strict=True):
+        serials.append(start + rng.choice(size, count, replace=False))
+    return np.concatenate(serials)
 
 
 def adjustment_noise(count: int, rng: np.random.Generator) -> Floats:
-    """Return factors of mean 1 that stand for the ACS's many small weighting adjustments."""
-    return rng.lognormal(-(0.15**2) / 2, 0.15, count)
+    """Return lognormal factors of mean 1 that stand for the ACS's many small weighting adjustments."""
+    return rng.lognormal(-(_ADJUSTMENT_SD**2) / 2, _ADJUSTMENT_SD, count)
 
 
 def replicate_factors(places: Ints, rng: np.random.Generator) -> Floats:
@@ -58,5 +89,8 @@ def replicate_factors(places: Ints, rng: np.random.Generator) -> Floats:
     the variance a sum of squared differences between neighbours. Those that were not followed up keep their places,
     so that the variance takes in the luck of the follow-up.
     """
-    rows = 1 + np.cumsum(rng.integers(1, REPLICATES - 1, places.max(initial=0) + 2)) % (REPLICATES - 1)
+    # A random walk round rows 1 to 79, which never stands still. Row 0 is all ones, and is not used.
+    usable_rows = REPLICATES - 1
+    steps = rng.integers(1, usable_rows, places.max(initial=0) + 2)
+    rows = 1 + np.cumsum(steps) % usable_rows
     return factors(rows[places], rows[places + 1])
