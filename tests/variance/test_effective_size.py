@@ -130,7 +130,7 @@ def test_too_few_areas_for_a_gvf_is_recorded():
     sample = twins(1)
     few = Sample(sample.totals[..., :5], sample.respondents[:, :5], sample.weight_squares[:, :5])
     trials, steps = effective_trials("franco", few, np.tile(RATES[:, None], 5))
-    assert "no GVF could be fitted" in steps[0]
+    assert [step.code for step in steps] == ["used-kish"]
     assert trials[0] == pytest.approx(effective_trials("kish-clustered", few)[0][0])
 
 

@@ -7,6 +7,7 @@ from scipy import integrate, stats
 from scipy.special import expit
 
 from vra_lib import InputError
+from vra_lib.models.gvf import _loss, log_density
 from vra_lib.studies.variance_functions import (
     TABLE_2,
     county_labels,
@@ -24,7 +25,7 @@ def counties():
 
 def test_the_density_is_the_stated_f_and_the_integral_of_eq_2_and_3():
     variance, prediction, df, alpha = 0.004, 0.003, 5.5, 14.26
-    ours, scale = np.exp(gvf.log_density(variance, prediction, df, alpha)), prediction * alpha / (alpha + 1)
+    ours, scale = np.exp(log_density(variance, prediction, df, alpha)), prediction * alpha / (alpha + 1)
     assert ours == pytest.approx(stats.f.pdf(variance, df, 2 * (alpha + 1), scale=scale))
 
     def joint(true):
@@ -38,10 +39,8 @@ def test_the_density_is_the_stated_f_and_the_integral_of_eq_2_and_3():
 def test_the_gradient_matches_finite_differences_away_from_the_optimum(counties):
     point = np.array([0.5, 0.7, -0.5, 0.5, 0.4, 0.03, -0.3, -0.1, 0.1, -0.2, -0.3, 2, 0.2])
     arguments = counties, counties.design, 0.62
-    slopes = [
-        gvf._loss(point + nudge, *arguments)[0] - gvf._loss(point - nudge, *arguments)[0] for nudge in 1e-7 * np.eye(13)
-    ]
-    assert gvf._loss(point, *arguments)[1] == pytest.approx(np.array(slopes) / 2e-7, rel=1e-4, abs=1e-3)
+    slopes = [_loss(point + nudge, *arguments)[0] - _loss(point - nudge, *arguments)[0] for nudge in 1e-7 * np.eye(13)]
+    assert _loss(point, *arguments)[1] == pytest.approx(np.array(slopes) / 2e-7, rel=1e-4, abs=1e-3)
 
 
 def test_table_2_is_recovered_and_the_standard_errors_are_honest():

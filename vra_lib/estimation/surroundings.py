@@ -6,13 +6,17 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from vra_lib.data.geography.kinds import TRIBAL_AREAS
-from vra_lib.data.groups import ALL_AIAN, EVERYONE, all_groups
+from vra_lib.data.geography.kinds import Role, kind_of_geography
+from vra_lib.data.groups import all_groups
+from vra_lib.data.records.persons import COUNTS
 from vra_lib.data.tabulation import GroupTable, Tabulation, covariates
 from vra_lib.models.regularized import StagePrior
-from vra_lib.support.arrays import Floats
+from vra_lib.support.arrays import Floats, Ints
 from vra_lib.variance.effective_size import usual_weights
 from vra_lib.variance.replication import standard_error
+
+#: The places of the adults and of the citizens among a tabulation's totals.
+_VOT, _CIT = COUNTS.index("vot"), COUNTS.index("cit")
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,8 @@ class Surroundings:
         Every area in which anyone was sampled, with the rows of the group's table first. It has their covariates, what
         :func:`~vra_lib.estimation.adults.fit_adults` takes, the ``base`` with its ``base_se``, and whether a tribal
         area could cover it: ``in_reach``.
+    priors
+        The prior of each stage's model.
     """
 
     areas: pd.DataFrame
@@ -38,43 +44,71 @@ def surroundings_of(
     return [Surroundings(_every_area(tabulation, table), priors[table.lmg, table.geography]) for table in tables]
 
 
-def _moves_with(everyone: Floats, group: Floats) -> float:
-    """Return how much of the group's sampling error is in everyone's total: none if that is controlled, else all."""
-    error, everyones = group[1:] - group[0], everyone[1:] - everyone[0]
-    variance = (error**2).sum(axis=0)
-    slopes = (error * everyones).sum(axis=0)[variance > 0] / variance[variance > 0]
-    return float(slopes.mean().clip(0, 1)) if slopes.size else 0.0
-
-
 def _every_area(tabulation: Tabulation, table: GroupTable) -> pd.DataFrame:
-    tribal, area_of = table.geography in TRIBAL_AREAS, tabulation.domains["area"].to_numpy()
-    everyone = tabulation.rows(ALL_AIAN if tribal else EVERYONE, table.geography)
-    unsampled = ~np.isin(area_of[everyone], area_of[tabulation.rows(table.lmg, table.geography)])
-    everyone = everyone[np.argsort(unsampled, kind="stable")]
-    areas, respondents = tabulation.areas.iloc[area_of[everyone]], tabulation.domains["n"].to_numpy()[everyone]
+    """Return the ``areas`` of :class:`Surroundings` for one of a group's tables."""
+    domains = _denominator_domains(tabulation, table)
+    areas = tabulation.areas.iloc[tabulation.domains["area"].to_numpy()[domains]]
+    sampled = len(table.areas)
 
-    own = [table.areas["n"], *table.totals[:, 0], standard_error(table.totals[0]) ** 2, table.areas["squares_vot"]]
-    *counts, variance, squares = np.pad(np.array(own, float), ((0, 0), (0, int(unsampled.sum()))))
-    all_counts = np.vstack([respondents, tabulation.totals[everyone, 1:, 0].T])
-    if tribal:
-        rates = covariates.other_aian_rates(np.array(counts), all_counts, all_counts.sum(axis=1))
+    def in_every_area(values: Floats | pd.Series) -> Floats:
+        """Extend a column of the group's table with zeros, for the areas where it has no respondent."""
+        return np.pad(np.asarray(values, float), (0, len(areas) - sampled))
+
+    # Both are (5, areas): the adult respondents, and then the four nested totals.
+    group_counts = np.array([in_every_area(values) for values in (table.areas["n"], *table.totals[:, 0])])
+    all_counts = np.vstack([tabulation.domains["n"].to_numpy()[domains], tabulation.totals[domains, _VOT:, 0].T])
+    respondents, vot = group_counts[:2]
+    all_respondents, all_adults, all_citizens = all_counts[:3]
+
+    if kind_of_geography(table.geography).role is Role.TRIBAL_AREA:
+        rates = covariates.other_aian_rates(group_counts, all_counts, all_counts.sum(axis=1))
     else:
-        rates = covariates.state_rates(areas["state"], np.array(counts))
+        rates = covariates.state_rates(areas["state"], group_counts)
     if tabulation.supplied is not None:
         supplied = tabulation.supplied_for(table.lmg, table.geography)
         areas = areas.join(covariates.filled_in(supplied, tabulation.areas["state"]))
-    shared_error = _moves_with(tabulation.totals[everyone[: len(table.areas)], 1].T, table.totals[0])
+
+    replicated_vot = table.totals[0]
+    shared_error = _shared_error(tabulation.totals[domains[:sampled], _VOT].T, replicated_vot)
+    touches_tribal_area = areas.index.isin(tabulation.overlaps["jurisdiction"])
     return areas.assign(
         **rates,
-        n=counts[0],
-        vot=counts[1],
-        vot_variance=variance,
-        squares_vot=squares,
-        usual_weight=usual_weights(counts[0], counts[1], all_counts[1] / respondents),
-        all_adults=all_counts[1],
+        n=respondents,
+        vot=vot,
+        vot_variance=in_every_area(standard_error(replicated_vot) ** 2),
+        squares_vot=in_every_area(table.areas["squares_vot"]),
+        usual_weight=usual_weights(respondents, vot, all_adults / all_respondents),
+        all_adults=all_adults,
         # A size that held the group's own sampling error would seem to predict its total, and shorten its intervals.
-        size=all_counts[1] - shared_error * counts[1],
-        base=all_counts[2],
-        base_se=standard_error(tabulation.totals[everyone, 2].T),
-        in_reach=areas.index.isin(tabulation.overlaps["jurisdiction"]) & (all_groups()[table.lmg].family == "aian"),
+        size=all_adults - shared_error * vot,
+        base=all_citizens,
+        base_se=standard_error(tabulation.totals[domains, _CIT].T),
+        in_reach=touches_tribal_area & (all_groups()[table.lmg].family == "aian"),
     ).reset_index(drop=True)
+
+
+def _denominator_domains(tabulation: Tabulation, table: GroupTable) -> Ints:
+    """Return the rows of ``tabulation.domains`` that count everyone, or in tribal areas all AIAN people.
+
+    There is one for each area of the geography. Those with one of the group come first, in its table's order.
+    """
+    area_of = tabulation.domains["area"].to_numpy()
+    domains = tabulation.rows(kind_of_geography(table.geography).denominator, table.geography)
+    has_group = np.isin(area_of[domains], area_of[tabulation.rows(table.lmg, table.geography)])
+    return np.concatenate([domains[has_group], domains[~has_group]])
+
+
+def _shared_error(all_adults: Floats, group_adults: Floats) -> float:
+    """Return how much of the group's sampling error is in everyone's total: none if that is controlled, else all.
+
+    Both totals are (weights, areas). The result is the slope of one's replicate errors on the other's, averaged over
+    areas, and kept between 0 and 1.
+    """
+    group_errors = group_adults[1:] - group_adults[0]
+    all_errors = all_adults[1:] - all_adults[0]
+    squares = (group_errors**2).sum(axis=0)
+    products = (group_errors * all_errors).sum(axis=0)
+    varies = squares > 0
+    if not varies.any():
+        return 0.0
+    return float((products[varies] / squares[varies]).mean().clip(0, 1))

@@ -1,4 +1,8 @@
-"""What an area's true counts could be: the people who were sampled, and draws of all who were not."""
+"""What an area's true counts could be: the people who were sampled, and draws of all who were not.
+
+The four *nested counts* are a group's adults, citizens, limited-English citizens and illiterate ones. Each of the three
+*stages* leads from one of them to the next, at some rate.
+"""
 
 from typing import NamedTuple
 
@@ -6,15 +10,25 @@ import numpy as np
 from scipy.special import expit, logit
 
 from vra_lib.support.arrays import Floats
-from vra_lib.variance.replication import ratio, standard_error
+from vra_lib.variance.replication import SDR_FACTOR, ratio, standard_error
 
 #: Fewer areas than this do not show how their sizes vary.
 _AREAS_FOR_SIZES = 20
+#: The chance beyond each end of a 90% interval.
+_TAIL = 0.05
+#: Stands in for 0 where a distribution or a division needs a positive number.
+_TINY = 1e-9
+#: Rates of exactly 0 and 1 are given this logit, in place of an infinite one.
+_LARGEST_LOGIT = 30
 
 
 def expected_counts(vot: Floats, known: Floats, rates: Floats) -> Floats:
-    """Return the nested counts (4, areas): the ``known`` respondents (4, areas), plus the rest at the ``rates``."""
-    return known + np.cumprod([vot - known[0], *rates], axis=0)
+    """Return the expected nested counts (4, areas), given each area's adults ``vot``.
+
+    The ``known`` respondents (4, areas) count as they answered. The other adults pass each stage at its ``rates``.
+    """
+    unsampled_adults = vot - known[0]
+    return known + np.cumprod([unsampled_adults, *rates], axis=0)
 
 
 def draw_counts(
@@ -26,85 +40,120 @@ def draw_counts(
     rng: np.random.Generator,
     coupling: Floats | None = None,
 ) -> Floats:
-    """Draw the true nested counts (4, areas, draws), given each stage's drawn ``rates`` (areas, draws).
+    """Draw the true nested counts (4, areas, draws): the ``known`` respondents (4, areas), plus everyone else.
 
-    The unsampled adults are gamma about their estimate. ``coupling`` (3,) is their correlation with each rate.
+    The unsampled adults are gamma, with the mean and variance that the direct total ``vot`` gives them. They pass each
+    stage at its drawn ``rates`` (areas, draws), with the design effect ``clustering`` (3,). ``coupling`` (3,) is the
+    correlation of their number with each stage's rate.
     """
-    rest = np.maximum(vot - known[0], 1e-9)[:, None]
-    scale = np.maximum(vot_variance[:, None], 1e-9) / rest
-    adults = np.rint(rng.gamma(rest / scale, scale, rates[0].shape))
+    mean = np.maximum(vot - known[0], _TINY)[:, None]
+    scale = np.maximum(vot_variance[:, None], _TINY) / mean
+    adults = np.rint(rng.gamma(mean / scale, scale, rates[0].shape))
     if coupling is not None:
-        rates = [expit(coupled(logit(own), adults, by)) for own, by in zip(rates, coupling, strict=True)]
+        rates = [
+            expit(coupled(logit(stage_rates), adults, correlation))
+            for stage_rates, correlation in zip(rates, coupling, strict=True)
+        ]
     return thinned(adults, rates, clustering, rng) + known[:, :, None]
 
 
 def coupled(logits: Floats, adults: Floats, correlation: Floats | float) -> Floats:
-    """Give independent draws (areas, draws) of ``logits`` a ``correlation`` with those of the ``adults``.
+    """Give independent draws (areas, draws) of ``logits`` a ``correlation`` with log(1 + ``adults``).
 
-    Each area's logits keep their mean and variance.
+    Each area's logits keep their mean and variance: a share of that variance, the correlation squared, is replaced
+    by a linear function of the log size. ``correlation`` is one number, or one for each area.
     """
-    logits, sizes, correlation = logits.clip(-30, 30), np.log1p(adults), np.reshape(correlation, (-1, 1))
-    centre, spread = logits.mean(axis=1, keepdims=True), sizes.std(axis=1, keepdims=True)
-    correlation = correlation * (spread > 1e-9)
-    slope = correlation * logits.std(axis=1, keepdims=True) / np.maximum(spread, 1e-9)
-    return (
-        centre + np.sqrt(1 - correlation**2) * (logits - centre) + slope * (sizes - sizes.mean(axis=1, keepdims=True))
-    )
+    logits = logits.clip(-_LARGEST_LOGIT, _LARGEST_LOGIT)
+    mean_logit = logits.mean(axis=1, keepdims=True)
+    log_sizes = np.log1p(adults)
+    size_sd = log_sizes.std(axis=1, keepdims=True)
+    # Nothing can be correlated with a size that never varies.
+    correlation = np.where(size_sd > _TINY, np.reshape(correlation, (-1, 1)), 0.0)
+    slope = correlation * logits.std(axis=1, keepdims=True) / np.maximum(size_sd, _TINY)
+    independent_part = np.sqrt(1 - correlation**2) * (logits - mean_logit)
+    return mean_logit + independent_part + slope * (log_sizes - log_sizes.mean(axis=1, keepdims=True))
 
 
 def thinned(adults: Floats, rates: list[Floats], clustering: Floats, rng: np.random.Generator) -> Floats:
-    """Return drawn ``adults`` (areas, draws), and those of them who pass each stage.
+    """Return the nested counts (4, areas, draws) of drawn ``adults`` (areas, draws) who pass each stage in turn.
 
     A stage has the variance of a binomial at its drawn ``rates``, times its design effect of ``clustering``.
     """
-    unsampled = [adults]
-    for rate, effect in zip(rates, clustering, strict=True):
-        trials = unsampled[-1]
-        some, rate = trials > 0, rate.clip(1e-12, 1 - 1e-12)
-        precision = np.maximum((trials[some] - effect) / max(effect - 1, 1e-3), 1.0)
-        unsampled.append(np.zeros_like(trials))
-        chance = rng.beta(precision * rate[some], precision * (1 - rate[some]))
-        unsampled[-1][some] = rng.binomial(trials[some].astype(np.int64), chance)
-    return np.array(unsampled)
+    counts = [adults]
+    for stage_rates, design_effect in zip(rates, clustering, strict=True):
+        counts.append(_beta_binomial(counts[-1], stage_rates, design_effect, rng))
+    return np.array(counts)
+
+
+def _beta_binomial(trials: Floats, rates: Floats, design_effect: float, rng: np.random.Generator) -> Floats:
+    """Draw successes among ``trials`` at these mean ``rates``, with ``design_effect`` times a binomial's variance.
+
+    With n trials and a beta of precision a + b, that factor is 1 + (n - 1) / (a + b + 1). This is solved for the
+    precision, which is kept at 1 or more, since a few trials cannot reach every design effect.
+    """
+    has_trials = trials > 0
+    size = trials[has_trials]
+    rate = rates[has_trials].clip(1e-12, 1 - 1e-12)
+    precision = np.maximum((size - design_effect) / max(design_effect - 1, 1e-3), 1.0)
+    chance = rng.beta(precision * rate, precision * (1 - rate))
+    successes = np.zeros_like(trials)
+    successes[has_trials] = rng.binomial(size.astype(np.int64), chance)
+    return successes
 
 
 class Sizes(NamedTuple):
-    """The mean and the variance of areas' true numbers of citizens. The default says nothing."""
+    """The mean and the variance, over areas, of their true numbers of citizens. The default is a flat prior."""
 
     mean: float = 0.0
     variance: float = np.inf
 
     @classmethod
     def of(cls, base: Floats, base_se: Floats) -> "Sizes":
-        """Estimate them from every area's total and its error."""
-        noise = float(np.mean(base_se**2))
-        return cls(base.mean(), max(base.var() - noise, noise, 1)) if len(base) >= _AREAS_FOR_SIZES else cls()
+        """Estimate them by moments, from every area's direct total ``base`` and its standard error.
+
+        The true variance is that of the totals less their sampling variance, but is never put below the latter.
+        """
+        if len(base) < _AREAS_FOR_SIZES:
+            return cls()
+        sampling_variance = float(np.mean(base_se**2))
+        return cls(base.mean(), max(base.var() - sampling_variance, sampling_variance, 1))
 
 
 def draw_base(totals: Floats, base: Floats, counts: Floats, rng: np.random.Generator, sizes: Sizes) -> Floats:
     """Draw the 5% rule's denominator (areas, draws): the group's drawn citizens, plus everyone else's.
 
-    The others' total moves with the group's adults as it does across replicates, since the two share controls.
+    ``totals`` (4, weights, areas) are the group's direct counts, ``base`` (weights, areas) the direct denominator, and
+    ``counts`` (4, areas, draws) the group's drawn counts. The others' total is regressed on the group's adults across
+    replicates, since the two share population controls. It moves with the drawn adults by that slope, and has the
+    residual variance besides.
     """
-    others, vot = base - totals[1], totals[0]
-    covariance = 4 * np.mean((others[1:] - others[0]) * (vot[1:] - vot[0]), axis=0)
+    vot, cit = totals[:2]
+    drawn_adults, drawn_citizens = counts[:2]
+    others = base - cit
+    covariance = SDR_FACTOR * np.mean((others[1:] - others[0]) * (vot[1:] - vot[0]), axis=0)
     slope = ratio(covariance, standard_error(vot) ** 2)
-    variance = np.maximum(standard_error(others) ** 2 - slope * covariance, 0)
+    residual_variance = np.maximum(standard_error(others) ** 2 - slope * covariance, 0)
     # More of the group cannot displace more than their own number, and a chance link must not multiply them.
-    shift = slope.clip(-1, 1)[:, None] * (counts[0] - vot[0, :, None])
-    return counts[1] + np.maximum(draw_others(others[0], variance, counts[1], sizes, rng) + shift, 0)
+    shift = slope.clip(-1, 1)[:, None] * (drawn_adults - vot[0, :, None])
+    drawn_others = draw_others(others[0], residual_variance, drawn_citizens, sizes, rng)
+    return drawn_citizens + np.maximum(drawn_others + shift, 0)
 
 
 def draw_others(total: Floats, variance: Floats, citizens: Floats, sizes: Sizes, rng: np.random.Generator) -> Floats:
-    """Draw the citizens outside a group from their estimated ``total``, given the group's ``citizens`` (areas, draws).
+    """Draw the citizens outside a group (areas, draws), from their direct ``total`` and its ``variance`` (areas,).
 
-    The prior is a gamma for what the group leaves of an area of the usual size. It says nothing where areas differ as
-    counties do. Where they are alike, as PUMAs are, a very small estimate is probably too low.
+    The total is taken as a Poisson count times a unit, variance / total. Its conjugate gamma prior has the variance of
+    ``sizes``, and as its mean what the group's drawn ``citizens`` leave of an area of the usual size. That prior says
+    nothing where areas differ as counties do. Where they are alike, as PUMAs are, a very small total is probably too
+    low, and is drawn higher.
     """
-    unit = np.maximum(ratio(variance, total * (total > 1e-6)), 1e-9)[:, None]
-    room = (sizes.mean - citizens).clip(0)
-    rate = room / sizes.variance
-    return rng.gamma(room * rate + total.clip(0)[:, None] / unit, 1 / (rate + 1 / unit))
+    nonzero_total = np.where(total > 1e-6, total, 0.0)  # a difference of totals may be 0 but for rounding
+    unit = np.maximum(ratio(variance, nonzero_total), _TINY)[:, None]
+    prior_mean = (sizes.mean - citizens).clip(0)
+    prior_rate = prior_mean / sizes.variance
+    shape = prior_mean * prior_rate + total.clip(0)[:, None] / unit
+    rate = prior_rate + 1 / unit
+    return rng.gamma(shape, 1 / rate)
 
 
 def equal_tails(draws: Floats) -> tuple[Floats, Floats]:
@@ -112,7 +161,9 @@ def equal_tails(draws: Floats) -> tuple[Floats, Floats]:
 
     The k-th of m draws has a new one below it with chance k / (m + 1), so the ends are at those ranks.
     """
-    ordered, valid = np.sort(draws, axis=1), np.isfinite(draws).sum(axis=1, keepdims=True)
-    beyond = np.maximum(np.rint(0.05 * (valid + 1)).astype(int) - 1, 0)
-    low, high = np.take_along_axis(ordered, np.hstack([beyond, valid - 1 - beyond]), axis=1).T
+    ordered = np.sort(draws, axis=1)  # NaN goes last
+    valid = np.isfinite(draws).sum(axis=1, keepdims=True)
+    in_each_tail = np.maximum(np.rint(_TAIL * (valid + 1)).astype(int) - 1, 0)
+    ends = np.hstack([in_each_tail, valid - 1 - in_each_tail])
+    low, high = np.take_along_axis(ordered, ends, axis=1).T
     return low, high
