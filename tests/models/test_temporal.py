@@ -11,7 +11,7 @@ from vra_lib.models.bayes.priors import Priors
 from vra_lib.models.design import standardize
 from vra_lib.models.temporal import comparison
 from vra_lib.models.temporal.fitting import Sampler
-from vra_lib.models.temporal.marginal import MarginalLikelihood
+from vra_lib.models.temporal.marginal import MarginalLikelihood, integrated_likelihood
 from vra_lib.models.temporal.model import build_model
 from vra_lib.models.temporal.panel import Panel, chances
 from vra_lib.models.temporal.posterior import Posterior
@@ -234,9 +234,7 @@ def test_the_written_out_posterior_is_that_of_the_papers_equations(categories, l
 def test_the_integrated_likelihood_matches_a_grid(link):
     counts = np.array([[[3, 0, 900], [2.5, 0, 100]], [[0, 0, 700], [4, 0, 300]]], float)
     loading, fixed = np.array([[0.8, 0], [0.5, 0.4]]), np.full((2, 1, 3), 0.3)
-    found = comparison.integrated_likelihood(
-        Panel(counts, np.ones((2, 3, 1))), link, fixed, loading, np.random.default_rng(0)
-    )
+    found = integrated_likelihood(Panel(counts, np.ones((2, 3, 1))), link, fixed, loading, np.random.default_rng(0))
     scores = np.mgrid[-7:7:701j, -7:7:701j].reshape(2, -1)
     first = expit((0.3 + loading @ scores) * (1 if link == "baseline" else -1))
     heights = counts[:, 0].T @ np.log(first) + counts[:, 1].T @ np.log1p(-first) + stats.norm.logpdf(scores).sum(axis=0)

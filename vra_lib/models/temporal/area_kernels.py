@@ -1,9 +1,18 @@
 """The areas' part of the temporal model's density, and its slopes. Every loop's innermost index is the area.
 
-An area's logits are ``fixed + loading @ scores``, with standard normal scores. If its likelihood were the guide's
-normal stand-in, the scores would have a normal posterior, with some mean m and precision C C'. The sampler's
-coordinates are z = C' (scores - m). They are then nearly standard normal whatever the parameters are, so NUTS needs
+Stack an area's logits, period after period, in one vector. It is f + L s, with a fixed part f, a lower triangular
+loading L, and standard normal scores s. The :class:`~vra_lib.models.temporal.panel.Guide` stands in for the area's
+likelihood: it observes the contrasts K (f + L s) as a value v, with a diagonal precision P. Under that stand-in the
+scores have a normal posterior, with
+
+    precision  C C' = I + S' P S,       where S = K L is ``seen``, and C is the lower triangular ``root``;
+    mean       m = inv(C C') S' P (v - K f),   where P (v - K f) is the ``residual``, and S' times it the ``pull``.
+
+The sampler's coordinates are z = C' (s - m). They are nearly standard normal whatever the parameters are, so NUTS needs
 few steps. The Jacobian is included, and the posterior is the exact one.
+
+The slopes come from reverse-mode differentiation, written out. Throughout, ``by_x`` is the log density's slope in x. A
+``root`` is (scores, scores, areas), and its diagonal holds the reciprocals of C's, to save divisions.
 """
 
 import math
@@ -36,35 +45,52 @@ def add(target: Floats, factor: float, row: Floats) -> None:
 
 @temporal_kernel
 def _add_product(target: Floats, factor: float, first: Floats, second: Floats) -> None:
+    """Add a multiple of two rows' elementwise product to ``target``."""
     for area in range(len(target)):
         target[area] += factor * first[area] * second[area]
 
 
 @temporal_kernel
 def _scale(target: Floats, row: Floats) -> None:
+    """Multiply ``target`` by a row, element by element."""
     for area in range(len(target)):
         target[area] *= row[area]
 
 
 @temporal_kernel
-def _solved(root: Floats, rows: Floats, transposed: bool) -> Floats:
-    """Solve each area's triangular system. The diagonal of ``root`` holds the reciprocals of the true one."""
-    result, size = rows.copy(), len(rows)
-    for step in range(size):
-        i = size - 1 - step if transposed else step
-        for j in range(i + 1 if transposed else 0, size if transposed else i):
-            _add_product(result[i], -1.0, root[max(i, j), min(i, j)], result[j])
-        _scale(result[i], root[i, i])
-    return result
+def _solve(root: Floats, right_side: Floats) -> Floats:
+    """Solve C x = ``right_side`` (scores, areas) in each area, by forward substitution."""
+    solution = right_side.copy()
+    for i in range(len(solution)):
+        for j in range(i):
+            _add_product(solution[i], -1.0, root[i, j], solution[j])
+        _scale(solution[i], root[i, i])
+    return solution
+
+
+@temporal_kernel
+def _solve_transposed(root: Floats, right_side: Floats) -> Floats:
+    """Solve C' x = ``right_side`` (scores, areas) in each area, by back substitution."""
+    solution = right_side.copy()
+    size = len(solution)
+    for i in range(size - 1, -1, -1):
+        for j in range(i + 1, size):
+            _add_product(solution[i], -1.0, root[j, i], solution[j])
+        _scale(solution[i], root[i, i])
+    return solution
 
 
 @temporal_kernel
 def _factor(seen: Floats, precision: Floats, root: Floats) -> float:
-    """Fill ``root`` with the Cholesky factor C of I + seen' precision seen. Return the log Jacobian, -log det C."""
+    """Fill ``root`` with each area's Cholesky factor C of I + S' P S, column by column.
+
+    Return the log Jacobian of all areas' coordinates: the sum of -log det C.
+    """
     size, areas = precision.shape
-    determinant = np.ones(areas)
+    inverse_determinant = np.ones(areas)
     for j in range(size):
         for i in range(j, size):
+            # Entry (i, j) of the matrix, less what the earlier columns of C account for.
             entry = root[i, j]
             entry[:] = 1.0 if i == j else 0.0
             for k in range(i, size):
@@ -74,63 +100,83 @@ def _factor(seen: Floats, precision: Floats, root: Floats) -> float:
             if i == j:
                 for area in range(areas):
                     entry[area] = 1 / math.sqrt(entry[area])
-                _scale(determinant, entry)
+                _scale(inverse_determinant, entry)
             else:
                 _scale(entry, root[j, j])
-    total = 0.0
-    for value in determinant:
-        total += math.log(value)
-    return total
+    log_jacobian = 0.0
+    for value in inverse_determinant:
+        log_jacobian += math.log(value)
+    return log_jacobian
 
 
 @temporal_kernel
 def _undo_factor(seen: Floats, precision: Floats, root: Floats, by_root: Floats, by_seen: Floats) -> None:
-    """Run :func:`_factor` backwards, adding to ``by_seen`` the slopes that come through those of C."""
+    """Run :func:`_factor` backwards: add to ``by_seen`` the slopes in S that come through ``by_root``, those in C.
+
+    ``by_root`` is used up.
+    """
     size = len(seen)
     for j in range(size - 1, -1, -1):
         for i in range(size - 1, j - 1, -1):
-            slope, half = by_root[i, j], 0.5 if i == j else 1.0
-            _scale(slope, root[j, j])
+            # Back through the division by the column's diagonal or, on the diagonal, through the square root.
+            by_entry = by_root[i, j]
+            _scale(by_entry, root[j, j])
+            factor = 0.5 if i == j else 1.0
             if i > j:
-                _add_product(by_root[j, j], -1.0, slope, root[i, j])
+                _add_product(by_root[j, j], -1.0, by_entry, root[i, j])
             for k in range(j):
-                _add_product(by_root[i, k], -half, slope, root[j, k])
-                _add_product(by_root[j, k], -half, slope, root[i, k])
+                _add_product(by_root[i, k], -factor, by_entry, root[j, k])
+                _add_product(by_root[j, k], -factor, by_entry, root[i, k])
             for k in range(i, size):
-                total = half * dot(slope, precision[k])
-                by_seen[k, i] += total * seen[k, j]
-                by_seen[k, j] += total * seen[k, i]
+                by_product = factor * dot(by_entry, precision[k])
+                by_seen[k, i] += by_product * seen[k, j]
+                by_seen[k, j] += by_product * seen[k, i]
 
 
 @kernel("the temporal model")
-def _binomial(trials: Floats, successes: Floats, logits: Floats, terms: Floats, slopes: Floats) -> None:
+def _add_binomial(trials: Floats, successes: Floats, logits: Floats, logliks: Floats, by_logits: Floats) -> None:
+    """Add each area's binomial log-likelihood to ``logliks``, and fill in its slope."""
     for area in range(len(logits)):
         rate, _, softplus = logistic(logits[area])
-        terms[area] += successes[area] * logits[area] - trials[area] * softplus
-        slopes[area] = successes[area] - trials[area] * rate
+        logliks[area] += successes[area] * logits[area] - trials[area] * softplus
+        by_logits[area] = successes[area] - trials[area] * rate
 
 
 @temporal_kernel
-def _likelihood(nested: Floats, is_baseline: bool, logits: Floats, slopes: Floats) -> float:
-    """Return eq. 4 for ``logits`` (periods * logits, areas), and fill in its ``slopes``."""
+def _add_multinomial(nested: Floats, logits: Floats, logliks: Floats, by_logits: Floats) -> None:
+    """Add each area's log-likelihood in one period to ``logliks``, and fill in its slopes.
+
+    The ``logits`` (categories - 1, areas) are against the last category (eq. 5). Each row of ``nested`` (categories,
+    areas) counts one category and all later ones.
+    """
+    size, areas = logits.shape
+    for area in range(areas):
+        sample_size = nested[0, area]
+        total_odds = 1.0
+        for k in range(size):
+            by_logits[k, area] = math.exp(logits[k, area])  # the odds wait here until their total is known
+            total_odds += by_logits[k, area]
+        logliks[area] -= sample_size * math.log(total_odds)
+        for k in range(size):
+            count = nested[k, area] - nested[k + 1, area]
+            logliks[area] += count * logits[k, area]
+            by_logits[k, area] = count - sample_size * by_logits[k, area] / total_odds
+
+
+@temporal_kernel
+def _log_likelihood(nested: Floats, is_baseline: bool, logits: Floats, by_logits: Floats) -> float:
+    """Return eq. 4 over all areas for stacked ``logits`` (periods * logits, areas), and fill in its slopes."""
     periods, categories, areas = nested.shape
-    size, terms = categories - 1, np.zeros(areas)
+    size = categories - 1
+    logliks = np.zeros(areas)
     for t in range(periods):
-        if not is_baseline:
+        first = t * size
+        if is_baseline:
+            _add_multinomial(nested[t], logits[first : first + size], logliks, by_logits[first : first + size])
+        else:  # with conditional rates (eq. 7), the multinomial is a product of binomials
             for k in range(size):
-                _binomial(nested[t, k], nested[t, k + 1], logits[t * size + k], terms, slopes[t * size + k])
-            continue
-        for area in range(areas):
-            odds = 1.0
-            for row in range(t * size, (t + 1) * size):
-                slopes[row, area] = math.exp(logits[row, area])
-                odds += slopes[row, area]
-            terms[area] -= nested[t, 0, area] * math.log(odds)
-            for k in range(size):
-                row, count = t * size + k, nested[t, k, area] - nested[t, k + 1, area]
-                terms[area] += count * logits[row, area]
-                slopes[row, area] = count - nested[t, 0, area] * slopes[row, area] / odds
-    return dot(terms, np.ones(areas))
+                _add_binomial(nested[t, k], nested[t, k + 1], logits[first + k], logliks, by_logits[first + k])
+    return dot(logliks, np.ones(areas))
 
 
 @temporal_kernel
@@ -145,12 +191,18 @@ def area_density(
 ) -> tuple[float, Floats, Floats, Floats]:
     """Return the log density of the ``coordinates`` and the data, with its slopes in the first three arguments.
 
-    ``logits`` (scores, areas) come in as the fixed part, and are left with the areas' effects added. ``guide`` holds
-    the fields of a :class:`Guide`, and ``scratch`` is (2, scores, scores, areas).
+    ``logits`` (scores, areas) come in as the fixed part f, and are left as f + L s. ``guide`` holds K, v and P, and
+    ``scratch`` is room for two roots. The module's docstring defines the symbols.
     """
-    (contrasts, value, precision), (size, areas) = guide, logits.shape
-    root, by_root = scratch[0], scratch[1]
-    seen, residual, pull = np.zeros((size, size)), value.copy(), np.zeros((size, areas))
+    contrasts, value, precision = guide
+    size, areas = logits.shape
+    root = scratch[0]
+    by_root = scratch[1]
+
+    # The guide's posterior: S = K L, residual = P (v - K f), pull = S' residual, and C.
+    seen = np.zeros((size, size))
+    residual = value.copy()
+    pull = np.zeros((size, areas))
     for i in range(size):
         for j in range(i + 1):
             if contrasts[i, j]:
@@ -160,25 +212,31 @@ def area_density(
         for j in range(i + 1):
             add(pull[j], seen[i, j], residual[i])
     density = _factor(seen, precision, root)
-    centre = _solved(root, pull, False)
+
+    # The scores solve C' s = C' m + z. Their density and the likelihood of their logits join the Jacobian.
+    centre = _solve(root, pull)  # C' m
     shifted = centre.copy()
     add(shifted.ravel(), 1.0, coordinates.ravel())
-    scores = _solved(root, shifted, True)
+    scores = _solve_transposed(root, shifted)
     for i in range(size):
         for j in range(i + 1):
             add(logits[i], loading[i, j], scores[j])
     by_logits = np.empty((size, areas))
-    density += _likelihood(nested, is_baseline, logits, by_logits) - dot(scores.ravel(), scores.ravel()) / 2
+    density += _log_likelihood(nested, is_baseline, logits, by_logits) - dot(scores.ravel(), scores.ravel()) / 2
 
-    # The same steps in reverse give the slopes.
-    by_scores, by_loading, by_seen = np.zeros((size, areas)), np.zeros((size, size)), np.zeros((size, size))
+    # The same steps in reverse give the slopes. First, back through the scores' density and f + L s.
+    by_scores = np.zeros((size, areas))
+    by_loading = np.zeros((size, size))
     for i in range(size):
         add(by_scores[i], -1.0, scores[i])
         for j in range(i + 1):
             add(by_scores[j], loading[i, j], by_logits[i])
             by_loading[i, j] = dot(by_logits[i], scores[j])
-    by_coordinates = _solved(root, by_scores, False)
-    by_pull = _solved(root, by_coordinates, True)
+
+    # Back through the two solutions, the Jacobian and the factor, to S.
+    by_coordinates = _solve(root, by_scores)
+    by_pull = _solve_transposed(root, by_coordinates)
+    by_seen = np.zeros((size, size))
     for i in range(size):
         for j in range(i + 1):
             by_root[i, j][:] = 0.0
@@ -187,6 +245,8 @@ def area_density(
             by_seen[i, j] = dot(residual[i], by_pull[j])
         add(by_root[i, i], -1.0, root[i, i])
     _undo_factor(seen, precision, root, by_root, by_seen)
+
+    # Back through the residual to f, and through S to L.
     for i in range(size):
         by_residual = np.zeros(areas)
         for j in range(i + 1):

@@ -13,9 +13,10 @@ from vra_lib.models.temporal.posterior import RECORDED, Posterior
 from vra_lib.models.temporal.structures import STRUCTURES, Structure
 from vra_lib.support.arrays import Floats
 
+_CHAINS = 4
 _KEPT_DRAWS = 1000
-#: The acceptance rate that NUTS needs where an innovation's sd may be near 0.
-_CAREFUL = 0.99
+#: The acceptance rate that NUTS usually aims at, and the one that it needs where an innovation's sd may be near 0.
+_USUAL_ACCEPTANCE, _CAREFUL_ACCEPTANCE = 0.8, 0.99
 
 
 @dataclass(frozen=True)
@@ -65,20 +66,25 @@ class TemporalFit:
     @property
     def stationary(self) -> float:
         """The probability that the effects settle: that every eigenvalue of the transitions is under 1 in size."""
-        return float((np.abs(np.linalg.eigvals(self.transition)).max(axis=(1, 2)) < 1).mean())
+        spectral_radius = np.abs(np.linalg.eigvals(self.transition)).max(axis=(1, 2))
+        return float((spectral_radius < 1).mean())
 
     def forecast(self, rng: np.random.Generator) -> Floats:
-        """Draw the next period's logits (draws, logits, areas).
+        """Draw the next period's logits (draws, logits, areas), by one more step of eq. 6.
 
-        The last period's covariates, slopes and transition matrix are kept. Each intercept takes a step with mean
-        zero, of the size that its earlier steps had.
+        The last period's covariates, slopes and transition matrix are kept. Each intercept takes a normal step with
+        mean zero, whose sd is the root mean square of its earlier steps.
         """
         fixed = self.coefficients[:, -1] @ self.panel.design[-1].T
-        effects = self.logits[:, -1] - fixed
-        innovations = self.roots[:, 1] @ rng.normal(size=effects.shape)
-        step = np.sqrt((np.diff(self.coefficients[..., 0].mean(axis=0), axis=0) ** 2).mean(axis=0))
-        drift = step[:, None] * rng.normal(size=(*fixed.shape[:2], 1))
-        return fixed + drift + self.transition[:, -1] @ effects + innovations
+        last_effects = self.logits[:, -1] - fixed
+        innovation_root = self.roots[:, 1]
+        innovations = innovation_root @ rng.normal(size=last_effects.shape)
+
+        intercepts = self.coefficients[..., 0].mean(axis=0)  # (periods, logits)
+        step_sd = np.sqrt((np.diff(intercepts, axis=0) ** 2).mean(axis=0))
+        draws, logits, _ = fixed.shape
+        intercept_steps = step_sd[:, None] * rng.normal(size=(draws, logits, 1))
+        return fixed + intercept_steps + self.transition[:, -1] @ last_effects + innovations
 
 
 @dataclass(frozen=True)
@@ -94,39 +100,51 @@ class Sampler:
 
         Chains that diverge are run again with shorter steps, and chains that disagree for three times as long.
         """
-        length, target_accept, tried = draws, 0.8, set()
-        while (length, target_accept) not in tried:
-            tried.add((length, target_accept))
+        length = draws
+        target_accept = _USUAL_ACCEPTANCE
+        while True:
             fit = self._sample(STRUCTURES[name], length, seed, cores, target_accept)
-            if fit.divergences > MAX_DIVERGENT * fit.draws and target_accept < _CAREFUL:
-                target_accept = _CAREFUL
-            elif fit.r_hat > MAX_R_HAT:
+            if fit.divergences > MAX_DIVERGENT * fit.draws and target_accept < _CAREFUL_ACCEPTANCE:
+                target_accept = _CAREFUL_ACCEPTANCE
+            elif fit.r_hat > MAX_R_HAT and length == draws:
                 length = 3 * draws
-        return fit
+            else:
+                return fit
 
     def _sample(self, structure: Structure, draws: int, seed: int, cores: int, target_accept: float) -> TemporalFit:
+        """Run the chains once. Diagnose all their draws, and keep an evenly thinned set."""
         from vra_lib.models.bayes.pymc_model import sample_chains  # takes seconds to import
 
         compiled = Posterior(self.panel, self.link, structure, Priors(self.prior)).for_nutpie()
         tune = min(max(draws // 3, 150), 500)  # short, since the coordinates start out nearly standard normal
         start = time.perf_counter()
-        trace = sample_chains(compiled, draws, seed, tune=tune, cores=cores, target_accept=target_accept)
+        trace = sample_chains(
+            compiled, draws, seed, tune=tune, chains=_CHAINS, cores=cores, target_accept=target_accept
+        )
         seconds = time.perf_counter() - start
 
-        drawn = {name: trace.posterior[name].to_numpy() for name in RECORDED}
-        parameters = [drawn["coefficients"], drawn["transition"], drawn["roots"] @ drawn["roots"].swapaxes(-1, -2)]
-        flat = np.concatenate([values.reshape(*values.shape[:2], -1) for values in parameters], axis=-1)
-        r_hat, ess = chain_diagnostics(flat[..., flat.std(axis=(0, 1)) > 0])
-        every = max(4 * draws // _KEPT_DRAWS, 1)
+        by_chain = {name: trace.posterior[name].to_numpy() for name in RECORDED}
+        r_hats, effective_sizes = chain_diagnostics(_free_parameters(by_chain))
+        thinning = max(_CHAINS * draws // _KEPT_DRAWS, 1)
+        kept = {name: np.concatenate(values[:, ::thinning]) for name, values in by_chain.items()}
         return TemporalFit(
             panel=self.panel,
             link=self.link,
             structure=structure,
-            r_hat=float(max(r_hat.max(), split_r_hat(drawn["logits"]).max())),
-            min_ess=float(ess.min()),
+            r_hat=float(max(r_hats.max(), split_r_hat(by_chain["logits"]).max())),
+            min_ess=float(effective_sizes.min()),
             divergences=int(trace.sample_stats["diverging"].sum()),
-            draws=4 * draws,
+            draws=_CHAINS * draws,
             steps=float(trace.sample_stats["n_steps"].mean()),
             seconds=seconds,
-            **{name: np.concatenate(values[:, ::every]) for name, values in drawn.items()},
+            **kept,
         )
+
+
+def _free_parameters(by_chain: dict[str, Floats]) -> Floats:
+    """Return the coefficients, transitions and covariances as (chains, draws, parameters), less any held at 0."""
+    roots = by_chain["roots"]
+    chains, draws = roots.shape[:2]
+    parts = [by_chain["coefficients"], by_chain["transition"], roots @ roots.swapaxes(-1, -2)]
+    parameters = np.concatenate([part.reshape(chains, draws, -1) for part in parts], axis=-1)
+    return parameters[..., parameters.std(axis=(0, 1)) > 0]

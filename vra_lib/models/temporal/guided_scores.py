@@ -18,20 +18,30 @@ from vra_lib.support.compiling import EXACT, kernel
 
 
 def guided_scores(fixed: Any, loading: Any, guide: Guide) -> Any:
-    """Add standard normal scores (scores, areas) to the open model, whose logits are ``fixed + loading @ scores``."""
-    seen = pt.dot(guide.contrasts, loading)  # lower triangular
-    own = (seen * np.eye(len(guide.contrasts))).sum(axis=1, keepdims=True)
-    precision = 1 + guide.precision * own**2
-    gain = guide.precision * own / precision
+    """Add standard normal scores (scores, areas) to the open model, whose logits are ``fixed + loading @ scores``.
+
+    The guide observes y = S s with precisions P, where s are the scores and S is lower triangular. Given the scores
+    before it and its own observation, score i is then normal, with
+
+        precision = 1 + P_i S_ii**2,   mean = gain * (y_i - sum(S_ij s_j for j < i)),   gain = P_i S_ii / precision.
+
+    The variable that is sampled, ``coordinates``, is each score standardised by that mean and precision.
+    """
+    seen = pt.dot(guide.contrasts, loading)  # S
+    diagonal = (seen * np.eye(len(guide.contrasts))).sum(axis=1, keepdims=True)
+    precision = 1 + guide.precision * diagonal**2
+    gain = guide.precision * diagonal / precision
+    observed = guide.value - pt.dot(guide.contrasts, fixed)  # y
     coordinates = pm.Flat("coordinates", shape=guide.value.shape)
-    alone = gain * (guide.value - pt.dot(guide.contrasts, fixed)) + coordinates / pt.sqrt(precision)
-    scores: Any = LessEarlier()(alone, gain, seen)
+    ignoring_earlier = gain * observed + coordinates / pt.sqrt(precision)
+    scores: Any = LessEarlier()(ignoring_earlier, gain, seen)
     pm.Potential("scores", -pt.sum(scores**2 + pt.log(precision)) / 2)  # their density, and the Jacobian
     return scores
 
 
 @kernel("the temporal model", EXACT)
 def _less_earlier(values: Floats, gain: Floats, matrix: Floats) -> Floats:
+    """Solve the system of :class:`LessEarlier` by forward substitution. ``values`` and ``gain`` are (rows, areas)."""
     result = values.copy()
     for row in range(len(result)):
         for earlier in range(row):
@@ -50,27 +60,42 @@ class LessEarlier(Op):
     __props__ = ()
 
     def make_node(self, *inputs: Any) -> Apply:
+        """Declare the inputs, ``values``, ``gain`` and the matrix, and an output like the first."""
         tensors = [pt.as_tensor(value) for value in inputs]
         return Apply(self, tensors, [tensors[0].type()])
 
     def perform(self, node: Apply, inputs: Any, output_storage: Any) -> None:
+        """Compute the output, in the place that PyTensor gives for it."""
         output_storage[0][0] = _less_earlier(*inputs)
 
     def infer_shape(self, *arguments: Any) -> Any:
-        return [arguments[-1][0]]
+        """Give the output the shape of ``values``. The inputs' shapes come last, in every version of PyTensor."""
+        input_shapes = arguments[-1]
+        return [input_shapes[0]]
 
     def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> Any:
-        """The transposed system is of the same kind, with its rows in reverse."""
-        (_, gain, matrix), (x,), (slope,) = inputs, outputs, cotangents
-        under = np.tri(x.type.shape[0], k=-1)
-        in_reverse: Any = self((gain * slope)[::-1], gain[::-1], matrix.T[::-1, ::-1])
-        gained = in_reverse[::-1]
-        of_values = slope - pt.dot((matrix * under).T, gained)
-        return [of_values, -of_values * pt.dot(matrix * under, x), -pt.dot(gained, x.T) * under]
+        """Turn the slopes in the solution x into those in the three inputs.
+
+        The slopes in ``values`` solve the transposed system, v = by_x - below' (gain * v). Written for gain * v, with
+        its rows in reverse, that is a system of the same kind as this one.
+        """
+        _, gain, matrix = inputs
+        solution, by_solution = outputs[0], cotangents[0]
+        is_below = np.tri(solution.type.shape[0], k=-1)
+        below = matrix * is_below
+        in_reverse: Any = self((gain * by_solution)[::-1], gain[::-1], matrix.T[::-1, ::-1])
+        gain_times_by_values = in_reverse[::-1]
+        by_values = by_solution - pt.dot(below.T, gain_times_by_values)
+        by_gain = -by_values * pt.dot(below, solution)
+        by_matrix = -pt.dot(gain_times_by_values, solution.T) * is_below
+        return [by_values, by_gain, by_matrix]
 
     def L_op(self, inputs: Any, outputs: Any, output_grads: Any) -> Any:
         """PyTensor 2's name for the same."""
         return self.pullback(inputs, outputs, output_grads)
 
 
-numba_funcify.register(LessEarlier)(lambda op, **_: _less_earlier)
+@numba_funcify.register(LessEarlier)
+def _as_numba_function(op: LessEarlier, **_: Any) -> Any:
+    """Tell PyTensor's numba back end, which nutpie uses, what to call for this operation."""
+    return _less_earlier

@@ -20,9 +20,16 @@ def build_model(panel: Panel, link: Link, structure: Structure, prior: SdPrior =
     """
     periods, logits, areas = panel.shape
     priors = Priors()
-    sizes = {"period": periods, "step": periods - 1, "logit": logits, "earlier_logit": logits, "area": areas}
-    coords = {name: range(size) for name, size in sizes.items()}
-    with pm.Model(coords=coords | {"term": range(panel.design.shape[2]), "kind": ["initial", "innovation"]}) as model:
+    coords = {
+        "period": range(periods),
+        "step": range(periods - 1),
+        "logit": range(logits),
+        "earlier_logit": range(logits),
+        "area": range(areas),
+        "term": range(panel.terms),
+        "kind": ["initial", "innovation"],
+    }
+    with pm.Model(coords=coords) as model:
         # The restrictions are data, so that one compiled model serves for all of them.
         rule = {name: pm.Data(name, value) for name, value in structure.restrictions(periods, logits).items()}
 
@@ -33,26 +40,33 @@ def build_model(panel: Panel, link: Link, structure: Structure, prior: SdPrior =
             sd = pm.Exponential("sd", 1, dims=("kind", "logit"))
         else:
             sd = pm.HalfCauchy("sd", priors.cauchy_scale, dims=("kind", "logit"))
-        correlation = lkj_root("partial_correlation", logits, priors.lkj_shape, rule["is_correlated"], count=2)
-        roots = pm.Deterministic("roots", (sd[..., None] * correlation)[:, rule["effect_of"]])
-
-        # Eq. 6. Each period's effects are written as a matrix times all of the area's standard normal scores.
-        own_scores = np.eye(periods * logits).reshape(periods, logits, -1)
-        effects: list[Any] = [pt.dot(roots[0], own_scores[0])]
-        for t in range(1, periods):
-            effects.append(pt.dot(transition[t - 1], effects[-1]) + pt.dot(roots[1], own_scores[t]))
-        loading = pm.Deterministic("loading", pt.concatenate(effects))
+        correlation_roots = lkj_root("partial_correlation", logits, priors.lkj_shape, rule["is_correlated"], count=2)
+        roots = pm.Deterministic("roots", (sd[..., None] * correlation_roots)[:, rule["effect_of"]])
+        loading = pm.Deterministic("loading", _loading(transition, roots, periods, logits))
 
         fixed = pt.concatenate([pt.dot(coefficients[t], panel.design[t].T) for t in range(periods)])
         scores = guided_scores(fixed, loading, Guide.of(panel, link))
-        logit = (fixed + pt.dot(loading, scores)).reshape(panel.shape)
-        pm.Deterministic("logits", logit, dims=("period", "logit", "area"))
-
-        # Eq. 4. pm.Multinomial would truncate fractional counts, so its log-likelihood is written out.
-        if link == "nested":
-            likelihood = pt.sum(panel.nested[:, 1:] * logit - panel.nested[:, :-1] * pt.softplus(logit))
-        else:
-            normaliser = pt.log1p(pt.exp(logit).sum(axis=1))
-            likelihood = pt.sum(panel.counts[:, :-1] * logit) - pt.sum(panel.nested[:, 0] * normaliser)
-        pm.Potential("likelihood", likelihood)
+        area_logits = (fixed + pt.dot(loading, scores)).reshape(panel.shape)
+        pm.Deterministic("logits", area_logits, dims=("period", "logit", "area"))
+        pm.Potential("likelihood", _log_likelihood(panel, link, area_logits))
     return model
+
+
+def _loading(transition: Any, roots: Any, periods: int, logits: int) -> Any:
+    """Return eq. 6 as a square matrix, which turns an area's standard normal scores into its effects in all periods."""
+    initial_root, innovation_root = roots[0], roots[1]
+    new_scores = np.eye(periods * logits).reshape(periods, logits, -1)  # picks out each period's scores
+    effects: list[Any] = [pt.dot(initial_root, new_scores[0])]
+    for t in range(1, periods):
+        effects.append(pt.dot(transition[t - 1], effects[-1]) + pt.dot(innovation_root, new_scores[t]))
+    return pt.concatenate(effects)
+
+
+def _log_likelihood(panel: Panel, link: Link, logits: Any) -> Any:
+    """Return the log of eq. 4, written out because ``pm.Multinomial`` would truncate fractional counts."""
+    if link == "nested":
+        trials, successes = panel.nested[:, :-1], panel.nested[:, 1:]
+        return pt.sum(successes * logits - trials * pt.softplus(logits))
+    sample_size = panel.nested[:, 0]
+    normaliser = pt.log1p(pt.exp(logits).sum(axis=1))
+    return pt.sum(panel.counts[:, :-1] * logits) - pt.sum(sample_size * normaliser)

@@ -11,7 +11,19 @@ TRANSITION_SD = 0.5
 
 @dataclass(frozen=True)
 class Structure:
-    """A ``transition`` matrix, perhaps one ``by_period``; ``correlated`` effects or not; or one ``shared`` effect."""
+    """Restrictions on eq. 6, u_t = A_t u_(t-1) + e_t, where u_t holds an area's effect on each logit.
+
+    Attributes
+    ----------
+    transition
+        Which entries of the matrix A are estimated. The others are 0.
+    by_period
+        Whether each step from one period to the next has a matrix of its own.
+    correlated
+        Whether an area's first effects, and its innovations e, may be correlated across logits.
+    shared
+        Whether all logits have one and the same effect.
+    """
 
     transition: Literal["full", "diagonal", "zero"] = "full"
     by_period: bool = False
@@ -19,22 +31,39 @@ class Structure:
     shared: bool = False
 
     def restrictions(self, periods: int, logits: int) -> dict[str, np.ndarray]:
-        """Say which parameter fills each place of the full model, and which places are held at 0."""
-        effect_of = np.arange(logits) * (not self.shared)
-        entries = np.arange((periods - 1) * logits**2).reshape(-1, logits, logits)
+        """Say which parameter fills each place of the full model, and which places are held at 0.
+
+        Returns
+        -------
+        effect_of : (logits,)
+            The number of the effect that each logit takes.
+        entry_of : (periods - 1, logits, logits)
+            For each place of each step's matrix A, its parameter's position among the full model's flattened entries.
+        is_estimated : (logits, logits)
+            1 in the places of A that are estimated, and 0 in the others.
+        is_correlated
+            1 or 0.
+        """
+        steps = periods - 1
+        effect_of = np.zeros(logits, int) if self.shared else np.arange(logits)
+        matrix_of = np.arange(steps) if self.by_period else np.zeros(steps, int)
+        positions = np.arange(steps * logits**2).reshape(steps, logits, logits)
         masks = {"full": np.ones((logits, logits)), "diagonal": np.eye(logits), "zero": np.zeros((logits, logits))}
         return {
             "effect_of": effect_of,
-            "entry_of": entries[np.arange(periods - 1) * self.by_period][:, effect_of],
+            "entry_of": positions[matrix_of][:, effect_of],
             "is_estimated": masks[self.transition][effect_of],
             "is_correlated": np.array(float(self.correlated)),
         }
 
     def parameter_count(self, periods: int, logits: int, terms: int) -> int:
         """Return the number of parameters, not counting the areas' effects."""
-        rule, size = self.restrictions(periods, logits), 1 if self.shared else logits
-        transitions = np.unique(rule["entry_of"][:, rule["is_estimated"] > 0]).size
-        return periods * logits * terms + transitions + (size * (size + 1) if self.correlated else 2 * size)
+        restrictions = self.restrictions(periods, logits)
+        transition_entries = np.unique(restrictions["entry_of"][:, restrictions["is_estimated"] > 0]).size
+        effects = 1 if self.shared else logits
+        in_a_covariance = effects * (effects + 1) // 2 if self.correlated else effects
+        # There is one covariance for the first period, and one for the innovations.
+        return periods * logits * terms + transition_entries + 2 * in_a_covariance
 
 
 STRUCTURES = {
