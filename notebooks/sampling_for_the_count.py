@@ -154,12 +154,13 @@ design, column = designs[lowest][0], list(GROUPS).index(focus)
 office = design.office
 stratum = design.strata[0] if design.strata else [office.cases.argmax()]  # or a block that is counted in full
 by_block = pd.Series(office.values[:, column]).groupby(office.block_of).agg(M="size", total="sum", S2="var")
-own = by_block.reindex(stratum).fillna(0).assign(n=design.cases_sampled[stratum])
-mu, v = own["n"] * own["total"] / own["M"].clip(1), own["n"] * (1 - own["n"] / own["M"].clip(1)) * own["S2"]
+stratum_blocks = by_block.reindex(stratum).fillna(0).assign(n=design.cases_sampled[stratum])
+M, n, totals = stratum_blocks["M"], stratum_blocks["n"], stratum_blocks["total"]
+mu, v = n * totals / M.clip(1), n * (1 - n / M.clip(1)) * stratum_blocks["S2"]
 
-i = own["total"].idxmax()
-b, in_full = (own["M"][i] - own["n"][i]) / max(own["n"].sum(), 1), office.in_full[i, column]
-true, expected = own["total"][i] + in_full, mu[i] + b * mu.sum() + in_full
+i = totals.idxmax()
+b, in_full = (M[i] - n[i]) / max(n.sum(), 1), office.in_full[i, column]
+true, expected = totals[i] + in_full, mu[i] + b * mu.sum() + in_full
 variance = (1 + 2 * b) * v[i] + b**2 * v.sum()
 rmse = np.sqrt(variance + (expected - true) ** 2)
 
@@ -291,12 +292,12 @@ def adults_of(group):
 
 def group_finding(summary, group):
     """Give a group's least error at each level, at the lowest rate and at the highest."""
-    own, found = with_best(summary[summary["characteristic"] == group]), []
-    if own["rmse"].max() < 1e-9:
+    group_rows, found = with_best(summary[summary["characteristic"] == group]), []
+    if group_rows["rmse"].max() < 1e-9:
         return f"Every estimator counts {adults_of(group)} exactly."
     subject = f"the least mean relative RMSE for {adults_of(group)}"
-    for rate in sorted({own["rate"].min(), own["rate"].max()}):
-        best = own[own["best"] & (own["rate"] == rate)].groupby("level", observed=True)
+    for rate in sorted({group_rows["rate"].min(), group_rows["rate"].max()}):
+        best = group_rows[group_rows["best"] & (group_rows["rate"] == rate)].groupby("level", observed=True)
         parts = (
             f"{rows['rmse'].min():.1%} in {PLACES[level]} ({' or '.join(map(ESTIMATORS.get, rows['estimator']))})"
             for level, rows in best
@@ -307,10 +308,11 @@ def group_finding(summary, group):
 
 def estimator_findings(summary):
     """For each level, count the groups and rates at which each estimator is best, and give the worst error."""
-    for level, own in with_best(summary).groupby("level", observed=True):
-        wins, worst = own.groupby("estimator", observed=True)["best"].sum(), own.loc[own["rmse"].idxmax()]
+    for level, level_rows in with_best(summary).groupby("level", observed=True):
+        wins = level_rows.groupby("estimator", observed=True)["best"].sum()
+        worst = level_rows.loc[level_rows["rmse"].idxmax()]
         counts = joined(f"{ESTIMATORS[name]} in {count}" for name, count in wins.items())
-        text = f"In {PLACES[level]}, of {len(own) // len(wins)} pairs of group and rate, the best is {counts}."
+        text = f"In {PLACES[level]}, of {len(level_rows) // len(wins)} pairs of group and rate, the best is {counts}."
         if worst["rmse"] > 1e-9:
             text += f" The worst error is {worst['rmse']:,.1%}: {ESTIMATORS[worst['estimator']]}, for "
             text += f"{adults_of(worst['characteristic'])} at {worst['rate']:.0%}."
@@ -361,19 +363,24 @@ def age_findings(ages):
         adults, young = ages["18 and over"], ages["Under 18"]
         verdicts = np.select([young > 1.05 * adults, adults > 1.05 * young], ["larger", "smaller"], "about the same")
         rows = zip(ages.index, verdicts, young, adults, strict=True)
-        parts = (f"{verdict} for {race} people ({own:.0%} against {other:.0%})" for race, verdict, own, other in rows)
+        parts = (
+            f"{verdict} for {race} people ({child:.0%} against {adult:.0%})" for race, verdict, child, adult in rows
+        )
         where = "At the lowest rate, in the blocks that have both ages"
         yield f"{where}, the least error under 18, beside that for adults, is {joined(parts)}."
 
 
 def mail_findings(work):
     """Give each design's cases by mail and by other means at the lowest rate, and the blocks that the others are in."""
-    for design, own in work[work["rate"] == work["rate"].min()].groupby("design") if len(work) else ():
-        cases, unmailed = own.set_index("delivery")["cases"], own.loc[own["delivery"] == "not mailed", "blocks"].sum()
+    for design, design_rows in work[work["rate"] == work["rate"].min()].groupby("design") if len(work) else ():
+        cases = design_rows.set_index("delivery")["cases"]
+        unmailed = design_rows.loc[design_rows["delivery"] == "not mailed", "blocks"].sum()
         mailed = cases.get("mailed", 0)
-        text = f"At {own['rate'].min():.0%}, the {design} design expects to mail {mailed:,.0f} cases, and to reach "
-        text += f"{cases.sum() - mailed:,.0f} by other means."
-        yield text + f" The unmailable ones among those are in {unmailed:,.0f} blocks." * bool(unmailed)
+        text = f"At {design_rows['rate'].min():.0%}, the {design} design expects to mail {mailed:,.0f} cases, "
+        text += f"and to reach {cases.sum() - mailed:,.0f} by other means."
+        if unmailed:
+            text += f" The unmailable ones among those are in {unmailed:,.0f} blocks."
+        yield text
 
 
 # %%
@@ -393,10 +400,10 @@ def variance_finding(parts):
 def bias_finding(bias):
     """Name the groups whose relative bias is larger in ARAs than in blocks, each with its widest gap."""
     gaps, cases = bias.assign(gap=bias["ara"] - bias["block"]), []
-    for group, own in gaps[gaps["gap"] > 1e-9].groupby("characteristic", observed=True):
-        widest = own.loc[own["gap"].idxmax()]
+    for group, larger in gaps[gaps["gap"] > 1e-9].groupby("characteristic", observed=True):
+        widest = larger.loc[larger["gap"].idxmax()]
         sizes = f"{widest['ara']:.0%} against {widest['block']:.0%} at {widest['rate']:.0%}"
-        cases.append(f"{adults_of(group)} at {len(own)} of {plural(bias['rate'].nunique(), 'rate')} (up to {sizes})")
+        cases.append(f"{adults_of(group)} at {len(larger)} of {plural(bias['rate'].nunique(), 'rate')} (up to {sizes})")
     return f"Royall's relative bias is larger in ARAs than in blocks for {joined(cases) if cases else 'no group'}."
 
 

@@ -165,9 +165,9 @@ rates = pd.DataFrame({"census": everyone["census"], "dd": everyone["data_defined
 rates = rates.assign(ce=sums["correct"] / sums["e_sample"], match=sums["matched"] / sums["p_sample"])
 rates["correction"] = rates["dd"] * rates["ce"] / rates["match"]
 
-own, library = rows[rows["domain"] == rows["domain"].iloc[0]], undercounts.iloc[0]
-population = (own.groupby(strata)["census"].sum() * rates["correction"]).sum()
-ends = 1 - own["census"].sum() / (population + np.array([-1.645, 1.645]) * library["error"])
+first_domain, library = rows[rows["domain"] == rows["domain"].iloc[0]], undercounts.iloc[0]
+population = (first_domain.groupby(strata)["census"].sum() * rates["correction"]).sum()
+ends = 1 - first_domain["census"].sum() / (population + np.array([-1.645, 1.645]) * library["error"])
 assert np.allclose([population, *ends], [library["estimate"], library["low"], library["high"]])
 say(
     "The estimate is {people:,.0f}, an undercount of {low:.2%} to {high:.2%}.",
@@ -281,10 +281,10 @@ table(borrowed, {"stage": "Rate", **columns}, "Purely synthetic rates", empty="E
 # %%
 def answer(held):
     """Give each method's coverage in each world, and test it against 90%."""
-    for method, own in held.groupby("method", sort=False):
+    for method, method_rows in held.groupby("method", sort=False):
         parts = (
             f"{row.held:.0%} of the time with {row.world.lower()}, {against_ninety(row.held, row.held_margin)}"
-            for row in own.itertuples()
+            for row in method_rows.itertuples()
         )
         yield f"{method} 90% intervals hold the true population {', and '.join(parts)}."
 
@@ -333,7 +333,7 @@ def undercount_finding(undercounts):
     apart = model.index[(model["low"] > synthetic["high"]) | (model["high"] < synthetic["low"])]
     text += f" Domains whose two intervals do not meet: {joined(apart) if len(apart) else 'none'}."
     if model["true_undercount"].notna().any():
-        ours, theirs = (own["true_undercount"].between(own["low"], own["high"]).sum() for own in (model, synthetic))
+        ours, theirs = (rows["true_undercount"].between(rows["low"], rows["high"]).sum() for rows in (model, synthetic))
         text += f" The model's interval holds the truth in {ours}, and the synthetic one in {theirs}."
     return text + (f" Domains with no model estimate: {joined(lacking)}." if len(lacking) else "")
 

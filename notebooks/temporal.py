@@ -355,7 +355,9 @@ def answer(scores, measure):
         text = (
             f"Over all sampled areas, the past changes {subject} by {overall['change']:+.1%}, which is within chance."
         )
-    return text + " That is the models' own account, and no test of their accuracy." * (measure == "Posterior sd")
+    if measure == "Posterior sd":
+        text += " That is the models' own account, and no test of their accuracy."
+    return text
 
 
 def class_finding(scores):
@@ -387,7 +389,7 @@ def assumption_finding(tests):
     """Say which assumptions the data reject, and which they do not."""
     named, rejected = "that " + tests["assumption"].str.lower(), tests["p_value"] < 0.05
     kinds = {"Assumptions that the data reject": named[rejected], "Assumptions not rejected": named[~rejected]}
-    return " ".join(f"{kind}: {'; '.join(own)}." for kind, own in kinds.items() if len(own))
+    return " ".join(f"{kind}: {'; '.join(names)}." for kind, names in kinds.items() if len(names))
 
 
 def ranking_finding(ranking, unconverged):
@@ -398,7 +400,7 @@ def ranking_finding(ranking, unconverged):
     kinds = {"Not clearly behind it": named[~worse].iloc[1:], "Clearly worse": named[worse]}
     kinds["Left out, as they did not converge"] = unconverged
     text = f"The best score is that of {named.iloc[0]}."
-    text += "".join(f" {kind}: {joined(own)}." for kind, own in kinds.items() if len(own))
+    text += "".join(f" {kind}: {joined(names)}." for kind, names in kinds.items() if len(names))
     if worse[ranking["structure"] == LABELS["var"]].any():
         text += " So the estimates and the forecast above come from a model that another beats."
     return text
@@ -428,11 +430,11 @@ def covariate_finding(noise, overlap, last):
     """Say how noisy the covariates are, how far they overlap the response, and what leaving them out changes."""
     if not noise:
         return "The model has no covariates, so it borrows nothing from the same survey's other answers."
-    parts = (f"{share:.0%} for {name}{' (large)' * bool(share >= 0.1)}" for name, share in noise.items())
+    parts = (f"{share:.0%} for {name}{' (large)' if share >= 0.1 else ''}" for name, share in noise.items())
     large = (overlap >= 0.1).sum()
     text = f"Of a covariate's spread, sampling noise is at least {joined(parts)}. The overlap is large in "
-    text += f"{large:,} of {plural(len(overlap), 'area')}" + ", whose errors may be understated." * bool(large)
-    text += "." * (not large)
+    text += f"{large:,} of {plural(len(overlap), 'area')}"
+    text += ", whose errors may be understated." if large else "."
     if "bare" in last:
         moves = ((last["bare"] - last["var"]) / last["var_sd"]).abs()
         text += f" Without covariates, an estimate moves by a median of {moves.median():.2f} posterior sds, and "
