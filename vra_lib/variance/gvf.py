@@ -20,15 +20,19 @@ _KAPPA_STEP, _MOST_STEPS = 0.04, 128
 
 
 def profile_kappa(data: GvfData, kappas: Sequence[float]) -> pd.DataFrame:
-    """Return the profile likelihood of kappa, the power in the degrees of freedom: the best ``loglik`` at each."""
+    """Return the profile likelihood of kappa, the power in the degrees of freedom: the best ``loglik`` at each.
+
+    Kept only for copies of released notebooks.
+    """
     return pd.DataFrame({"kappa": kappas, "loglik": [fit_gvf(data, kappa).loglik for kappa in kappas]})
 
 
 def search_kappa(data: GvfData) -> pd.DataFrame:
-    """Return :func:`profile_kappa` at enough values to find the best, and both ends of its 95% interval, to 0.04.
+    """Return the profile likelihood of kappa, the power in the degrees of freedom: the best ``loglik`` at each.
 
-    The search widens until the likelihood has fallen on each side, and then halves the gaps that matter. Only a
-    likelihood that is still high at a power of -4.5 or 5.7 is left with its interval at the last value tried.
+    Enough values of ``kappa`` are tried to find the best, and both ends of its 95% interval, to 0.04. The search
+    widens until the likelihood has fallen on each side, and then halves the gaps that matter. Only a likelihood that is
+    still high at a power of -4.5 or 5.7 is left with its interval at the last value tried.
     """
     loglik_at: dict[int, float] = {}  # by the number of steps from the paper's kappa
     to_try = {-1, 0, 1}
@@ -74,7 +78,10 @@ def removal_tests(fit: GvfFit) -> pd.DataFrame:
 
 
 def select_backward(fit: GvfFit, level: float = 0.05) -> GvfFit:
-    """Drop the weakest covariate until the likelihood-ratio test at this ``level`` keeps every one."""
+    """Drop the weakest covariate until the likelihood-ratio test at this ``level`` keeps every one.
+
+    Kept only for copies of released notebooks.
+    """
     critical_value = chdtri(1, level)
     while True:
         tests = removal_tests(fit)

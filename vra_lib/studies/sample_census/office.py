@@ -10,7 +10,8 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from vra_lib.data.block_tables import CHILDREN, RACES
 from vra_lib.support.arrays import Bools, Floats, Ints
 
-#: An office has the first four, which count adults, or all. ``total`` is of adults, and ``population`` of everyone.
+#: What is counted. The first four are adults: of each race, and their ``total``. An office whose table has children
+#: also has the rest: the children of each race, and the whole ``population``.
 CHARACTERISTICS = (*RACES, "total", *CHILDREN, "population")
 ALL_ADULTS = CHARACTERISTICS.index("total")
 #: A block with at most this many cases is counted in full under both designs.
@@ -43,12 +44,20 @@ class Office:
         """Arrange one office's table of addresses."""
         keys = ["office", "ara", "block"]
         rows = rows.assign(total=rows[list(RACES)].sum(axis=1)).sort_values(keys, kind="stable")
+        characteristics = [*RACES, "total"]
         if CHILDREN[0] in rows:
             rows["population"] = rows[["total", *CHILDREN]].sum(axis=1)
-        names = CHARACTERISTICS if CHILDREN[0] in rows else CHARACTERISTICS[: ALL_ADULTS + 1]
-        block, values = rows.groupby(keys).ngroup().to_numpy(), rows[list(names)].to_numpy(float)
-        counted, blocks = rows["in_full"].to_numpy(bool), rows[keys].drop_duplicates(ignore_index=True)
-        return cls(blocks, block[~counted], values[~counted], sum_by(block[counted], values[counted], len(blocks)))
+            characteristics = list(CHARACTERISTICS)
+        blocks = rows[keys].drop_duplicates(ignore_index=True)
+        block_of = rows.groupby(keys).ngroup().to_numpy()
+        values = rows[characteristics].to_numpy(float)
+        in_full = rows["in_full"].to_numpy(bool)
+        return cls(
+            blocks=blocks,
+            block_of=block_of[~in_full],
+            values=values[~in_full],
+            in_full=sum_by(block_of[in_full], values[in_full], len(blocks)),
+        )
 
     @property
     def characteristics(self) -> tuple[str, ...]:
@@ -81,25 +90,30 @@ class Office:
         """Which blocks are outliers in size."""
         return ~self.small & (self.cases > self.cases.mean() + _OUTLYING * self.cases.std())
 
+    @property
+    def certain(self) -> Bools:
+        """Which blocks the block design always takes: the paper's certainty blocks."""
+        return self.small | self.large
+
     def strata(self, count: int) -> list[Ints]:
         """Cluster the blocks that are not certain, by Ward's method, into at most ``count`` lists of rows."""
-        rows = np.flatnonzero(~self.small & ~self.large)
+        rows = np.flatnonzero(~self.certain)
         labels = fcluster(self._tree, count, "maxclust") if len(rows) > 1 else np.ones(len(rows))
         return [rows[labels == label] for label in np.unique(labels)]
 
     @cached_property
     def _tree(self) -> Floats:
-        """The clustering, on a block's cases and on its area's adults of each race per case (section III.C)."""
-        sums = (
-            pd.DataFrame(np.column_stack([self.cases, self.totals[:, :ALL_ADULTS]]))
-            .groupby(self.blocks["ara"])
-            .transform("sum")
-        )
-        rows = ~self.small & ~self.large
-        features = np.column_stack([self.cases[rows], sums[rows].iloc[:, 1:].div(sums[rows][0], axis=0)])
-        return linkage(features / np.maximum(features.std(axis=0), 1e-9), "ward")
+        """The hierarchical clustering of the blocks that are not certain (section III.C).
+
+        Its four variables are a block's cases, and its ARA's adults of each race per case, each scaled to an sd of 1.
+        """
+        by_block = pd.DataFrame(self.totals[:, : len(RACES)], columns=RACES).assign(cases=self.cases)
+        in_ara = by_block.groupby(self.blocks["ara"]).transform("sum")[~self.certain]
+        adults_per_case = in_ara[list(RACES)].div(in_ara["cases"], axis=0)
+        variables = np.column_stack([self.cases[~self.certain], adults_per_case])
+        return linkage(variables / np.maximum(variables.std(axis=0), 1e-9), "ward")
 
 
 def sum_by(index: Ints, values: Floats, count: int) -> Floats:
-    """Add up the rows of ``values`` that share an ``index``, which is under ``count``."""
+    """Add up the rows of ``values`` that share an ``index``, into ``count`` rows."""
     return np.column_stack([np.bincount(index, column, count) for column in values.T]).astype(float)

@@ -1,7 +1,6 @@
 """Keller's tables, and how often each kind of interval holds a known population."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import astuple
 
 import numpy as np
 import pandas as pd
@@ -17,74 +16,109 @@ SIZE = (8, 2000, 120)
 
 def parameters(fits: Sequence[BlockFit]) -> pd.DataFrame:
     """Return each domain's diagnostics and, if its chains converged, its posterior means."""
-    return pd.DataFrame(
-        {"domain": own.domain.name, "sampled": own.domain.sampled, "converged": own.converged}
-        | {"r_hat": own.r_hat, "min_ess": own.min_ess, "divergences": own.divergences}
-        | dict(zip(TERMS, np.where(own.converged, own.parameters.mean(axis=0), np.nan), strict=True))
-        for own in fits
-    )
+    rows = []
+    for domain_fit in fits:
+        diagnostics = {
+            "domain": domain_fit.domain.name,
+            "sampled": domain_fit.domain.sampled,
+            "converged": domain_fit.converged,
+            "r_hat": domain_fit.r_hat,
+            "min_ess": domain_fit.min_ess,
+            "divergences": domain_fit.divergences,
+        }
+        means = np.where(domain_fit.converged, domain_fit.parameters.mean(axis=0), np.nan)
+        rows.append(diagnostics | dict(zip(TERMS, means, strict=True)))
+    return pd.DataFrame(rows)
 
 
 def true_parameters(truth: CoverageTruth) -> pd.Series:
     """Return a simulation's values of the seven parameters."""
-    return pd.Series(np.hstack(astuple(truth)[:4]), TERMS)
+    return pd.Series([*truth.intercept, *truth.ownership, *truth.sd, truth.correlation], index=TERMS)
 
 
 def predictive_checks(fits: Sequence[BlockFit], rng: np.random.Generator) -> pd.DataFrame:
-    """Set the CEM ``ratio`` and its ``error`` beside their 95% posterior predictive intervals (Tables 1.A and 1.B)."""
+    """Set the CEM ``ratio`` and its ``error`` beside their 95% posterior predictive intervals (Tables 1.A and 1.B).
+
+    An unconverged fit has no rows.
+    """
     rows = []
-    for own in (own for own in fits if own.converged):
-        observed = cem_ratio(own.domain.trials, own.domain.successes)
-        for name, value, replicated in zip(("ratio", "error"), observed, own.replicated_ratios(rng), strict=True):
-            low, high = np.quantile(replicated, [0.025, 0.975])
-            rows.append((own.domain.name, name, float(value), low, high, low <= value <= high))
+    for domain_fit in fits:
+        if not domain_fit.converged:
+            continue
+        domain = domain_fit.domain
+        observed = cem_ratio(domain.trials, domain.successes)
+        replicated = domain_fit.replicated_ratios(rng)
+        for statistic, value, draws in zip(("ratio", "error"), observed, replicated, strict=True):
+            low, high = np.quantile(draws, [0.025, 0.975])
+            rows.append((domain.name, statistic, float(value), low, high, low <= value <= high))
     return pd.DataFrame(rows, columns=["domain", "statistic", "observed", "low", "high", "inside"])
 
 
 def undercounts(fits: Sequence[BlockFit], rng: np.random.Generator) -> pd.DataFrame:
-    """Return each domain's population and undercount by each method (Table 2). An unconverged fit has no row."""
-    known = pd.DataFrame({name: getattr(own.domain, name) for name in ("name", "census", "true")} for own in fits)
-    synthetic, error = synthetic_estimates([own.domain for own in fits])
-    drawn = {number: own.populations(rng) for number, own in enumerate(fits) if own.converged}
-    modelled = known.loc[list(drawn)].assign(
+    """Return each domain's population and undercount by each ``method`` (Table 2).
+
+    The population has an ``estimate`` and its ``error``, and the ``undercount`` a 90% interval from ``low`` to
+    ``high``. An unconverged fit has no row for the model.
+    """
+    domains = [domain_fit.domain for domain_fit in fits]
+    counts = pd.DataFrame({"domain": domain.name, "census": domain.census, "true": domain.true} for domain in domains)
+    estimates, errors = synthetic_estimates(domains)
+    synthetic = counts.assign(method="Synthetic", estimate=estimates, error=errors)
+
+    converged = [number for number, domain_fit in enumerate(fits) if domain_fit.converged]
+    populations = [fits[number].populations(rng) for number in converged]
+    modelled = counts.loc[converged].assign(
         method="Model",
-        estimate=[own.mean() for own in drawn.values()],
-        error=[own.std(ddof=1) for own in drawn.values()],
+        estimate=[draws.mean() for draws in populations],
+        error=[draws.std(ddof=1) for draws in populations],
     )
-    rows = pd.concat([known.assign(method="Synthetic", estimate=synthetic, error=error), modelled]).sort_index(
-        kind="stable"
-    )
+
+    rows = pd.concat([synthetic, modelled]).sort_index(kind="stable")  # a domain's two rows go together
     rows["low"], rows["high"] = undercount_interval(rows["census"], rows["estimate"], rows["error"])
-    rows["undercount"], rows["true_undercount"] = (1 - rows["census"] / rows[name] for name in ("estimate", "true"))
-    return rows.rename(columns={"name": "domain"}).reset_index(drop=True)
+    rows["undercount"] = 1 - rows["census"] / rows["estimate"]
+    rows["true_undercount"] = 1 - rows["census"] / rows["true"]
+    return rows.reset_index(drop=True)
 
 
 def coverage(seeds: Iterable[int], *, people_first: bool) -> pd.DataFrame:
-    """Simulate a nation for each seed. Return how often each method's 90% intervals hold the true population."""
+    """Simulate a nation for each seed. Return how often each method's 90% intervals hold the true population.
+
+    Kept only for copies of released notebooks.
+    """
     return score(simulated_intervals(seeds, people_first=people_first))
 
 
 def simulated_intervals(seeds: Iterable[int], *, people_first: bool) -> pd.DataFrame:
-    """Return each interval's relative error (``bias``), its ``square``, its ``width``, and whether it ``held``."""
-    trials = []
+    """Simulate a nation for each seed, and return its :func:`undercounts`, with each interval set against the truth.
+
+    The added columns are the estimate's relative error (``bias``) and its ``square``, the interval's relative
+    ``width``, and whether it ``held`` the true population.
+    """
+    domains, blocks, sampled = SIZE
+    nations = []
     for seed in seeds:
         rng = np.random.default_rng(seed)
-        blocks = draw_coverage_blocks(rng, *SIZE, CoverageTruth(), people_first=people_first, in_detail=True)
-        domains = split_domains(blocks)
-        trials.append(
-            undercounts([fit(own, room=SIZE[2], chains=4, seed=seed) for own in domains], rng).assign(seed=seed)
+        table = draw_coverage_blocks(
+            rng, domains, blocks, sampled, CoverageTruth(), people_first=people_first, in_detail=True
         )
-    rows = pd.concat(trials)
-    rows["bias"], rows["width"] = rows["estimate"] / rows["true"] - 1, 2 * MARGIN * rows["error"] / rows["true"]
-    rows["held"], rows["square"] = rows["bias"].abs() <= rows["width"] / 2, rows["bias"] ** 2
+        fits = [fit(domain, room=sampled, chains=4, seed=seed) for domain in split_domains(table)]
+        nations.append(undercounts(fits, rng).assign(seed=seed))
+    rows = pd.concat(nations)
+    rows["bias"] = rows["estimate"] / rows["true"] - 1
+    rows["width"] = 2 * MARGIN * rows["error"] / rows["true"]
+    rows["held"] = rows["bias"].abs() <= rows["width"] / 2
+    rows["square"] = rows["bias"] ** 2
     return rows
 
 
 def score(rows: pd.DataFrame) -> pd.DataFrame:
-    """Average :func:`simulated_intervals` by method."""
+    """Average :func:`simulated_intervals` by method. ``held_se`` is the Monte Carlo error of the share ``held``."""
     by_method = rows.groupby("method", sort=False)
-    table = by_method[["held", "bias", "width"]].mean().assign(rmse=by_method["square"].mean() ** 0.5)
+    table = by_method[["held", "bias", "width"]].mean()
+    table["rmse"] = by_method["square"].mean() ** 0.5
     # A nation's domains share its synthetic rates, so the Monte Carlo error is taken over nations.
-    error = rows.groupby(["method", "seed"])["held"].mean().groupby("method").sem()
-    unconverged = by_method.size().max() - by_method.size()
-    return table.assign(held_se=error, intervals=by_method.size(), unconverged=unconverged).reset_index()
+    held_by_nation = rows.groupby(["method", "seed"])["held"].mean()
+    table["held_se"] = held_by_nation.groupby("method").sem()
+    table["intervals"] = by_method.size()
+    table["unconverged"] = table["intervals"].max() - table["intervals"]  # the synthetic method never lacks one
+    return table.reset_index()
