@@ -1,4 +1,6 @@
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -245,3 +247,11 @@ def test_the_prior_on_each_sd_is_the_one_asked_for():
     panel, _ = draw_panel(np.random.default_rng(0), 10, 3)
     for prior, name in (("half-cauchy", "halfcauchy"), ("exponential", "exponential")):
         assert build_model(panel, "nested", STRUCTURES["var"], prior)["sd"].owner.op.name == name
+
+
+def test_an_edit_to_any_module_of_kernels_renews_the_stored_ones():
+    # The stored kernels' checksum covers only the modules that import the compiling helpers themselves.
+    sources = {path.name: path.read_text() for path in Path(comparison.__file__).parent.glob("*.py")}
+    with_kernels = [name for name, source in sources.items() if re.search(r"^@\w*kernel", source, re.MULTILINE)]
+    assert with_kernels
+    assert [name for name in with_kernels if "from vra_lib.support.compiling import" not in sources[name]] == []

@@ -141,8 +141,8 @@ class _Hypotheses:
     """
 
     def __init__(self, grid: Floats, fallback: Normal, mean_count: int) -> None:
-        within_share, z_score = np.meshgrid(_WITHIN_SHARES, np.linspace(-4, 4, mean_count))
-        within_share, z_score = within_share.ravel(), z_score.ravel()
+        share_grid, z_grid = np.meshgrid(_WITHIN_SHARES, np.linspace(-4, 4, mean_count))
+        within_share, z_score = share_grid.ravel(), z_grid.ravel()
         self.sds = within_share * fallback.sd
         # The family's mean has the rest of the fallback's variance.
         self.means = fallback.mean + z_score * fallback.sd * np.sqrt(1 - within_share**2)

@@ -55,4 +55,4 @@ def kind_probabilities(sizes: Floats, rates: Floats) -> Floats:
 def _rising_products(start: Floats, correlation: float) -> Floats:
     """Return R(start, m) of :func:`kind_probabilities`, with a row for each m from 0 to 4."""
     steps = np.arange(MOST_ADULTS)[:, None] * correlation / (1 - correlation)
-    return np.cumprod(np.vstack([np.ones_like(start), start + steps]), axis=0)
+    return np.cumprod(np.vstack([np.ones_like(start), start + steps]), axis=0, dtype=float)

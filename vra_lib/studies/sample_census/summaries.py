@@ -100,7 +100,7 @@ def area_moments(designs: Designs) -> pd.DataFrame:
 
     The ``bias``, ``se`` and ``rmse`` follow from those.
     """
-    parts = []
+    parts: list[pd.DataFrame] = []
     for rate, design in _every_design(designs):
         parts.extend(cell.assign(rate=rate) for cell in _moments_by_cell(design))
     rows = pd.concat(parts, ignore_index=True).astype(dict.fromkeys(LEVELS["block"], "category"))
