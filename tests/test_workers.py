@@ -1,8 +1,10 @@
-"""Workers lean on two private parts of joblib, and must do their work without either."""
+"""How our processes are tuned. Workers lean on two private parts of joblib, and must work without either."""
 
+import platform
 import subprocess
 import sys
 
+import pytest
 from joblib.externals import loky
 
 from vra_lib.support.workers import dismiss_workers, in_workers
@@ -37,3 +39,22 @@ def test_workers_still_serve_if_they_cannot_be_dismissed(monkeypatch):
     assert sorted(in_workers(pow, [(2, 5), (3, 2)], jobs=2)) == [9, 32]
     monkeypatch.undo()
     dismiss_workers()
+
+
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="the settings are glibc's")
+def test_freed_memory_is_reused_and_not_asked_for_again():
+    script = """
+import resource
+from vra_lib.support.workers import collect_seldom
+{}
+before = resource.getrusage(resource.RUSAGE_SELF).ru_minflt
+for _ in range(100):
+    blocks = [bytearray(1_000_000) for _ in range(8)]
+    del blocks
+print(resource.getrusage(resource.RUSAGE_SELF).ru_minflt - before)
+"""
+
+    def page_faults(first):
+        return int(subprocess.check_output([sys.executable, "-c", script.format(first)]))
+
+    assert page_faults("collect_seldom()") < page_faults("") / 10

@@ -1,8 +1,10 @@
 """Share the cores: a task for each group in other processes, and compiling ahead of need."""
 
 import atexit
+import ctypes
 import gc
 import os
+import platform
 import subprocess
 import sys
 from collections.abc import Callable, Iterable, Iterator
@@ -25,14 +27,32 @@ for name in sys.argv[1:]:
 #: The garbage collector sweeps once this many objects are new, and sweeps older ones after this many such sweeps.
 _OBJECTS_BETWEEN_SWEEPS = 50_000
 _SWEEPS_BETWEEN_DEEPER_ONES = 20
+#: The numbers of two of glibc's settings, from its malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_LARGEST_REUSED_BLOCK_BYTES = 30 * 1024**2
 _MOST_WORKER_GROWTH_BYTES = 2 * 1024**3
 
 
 @cache
 def collect_seldom() -> None:
-    """Tune the garbage collector of a process that is ours alone. Its usual sweeps take a fifth of every import."""
+    """Tune the memory of a process that is ours alone. The collector's usual sweeps take a fifth of every import."""
     gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS, _SWEEPS_BETWEEN_DEEPER_ONES)
     atexit.register(gc.freeze)  # spares the last sweep, of memory that the system is about to take back
+    _reuse_freed_memory()
+
+
+def _reuse_freed_memory() -> None:
+    """Have glibc keep the memory of freed arrays for the next ones, by the settings that ``man mallopt`` describes.
+
+    By default it soon returns that memory to the system, which must then clear it again. That costs about 4% of the
+    processor time of a run with reports. Other C libraries are left as they are.
+    """
+    if sys.platform != "linux" or platform.libc_ver()[0] != "glibc":
+        return
+    glibc = ctypes.CDLL(None)  # the libraries that this process has already loaded
+    glibc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_REUSED_BLOCK_BYTES)
+    glibc.mallopt(_M_TRIM_THRESHOLD, 2 * _LARGEST_REUSED_BLOCK_BYTES)  # how much free memory it may keep
 
 
 def one_thread() -> AbstractContextManager[Any]:
