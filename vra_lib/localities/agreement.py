@@ -26,196 +26,304 @@ from vra_lib.localities.respondents import Respondents
 from vra_lib.localities.tables import PublishedTables
 from vra_lib.support.arrays import Floats
 from vra_lib.support.errors import listed
-from vra_lib.support.notices import Doubt
+from vra_lib.support.notices import Doubt, Notice
 
-#: The least and the most that each total is of a state's people, and the least that it is of any one place's.
-_OF_STATE = {"people": (1, 1), "from_five": (0.9, 0.96), "adults": (0.69, 0.84), "citizens": (0.6, 0.84)}
-_OF_PLACE = {"people": 1, "from_five": 0.85, "adults": 0.55, "citizens": 0.3}
+#: The least and the most that each of the ``TOTALS`` is of a state's people.
+_SHARE_OF_STATE = {"people": (1, 1), "from_five": (0.9, 0.96), "adults": (0.69, 0.84), "citizens": (0.6, 0.84)}
+#: The least that each is of any one place's people.
+_LEAST_SHARE_OF_PLACE = {"people": 1, "from_five": 0.85, "adults": 0.55, "citizens": 0.3}
 #: How far a state may stray from the trend of its censuses, as a ratio.
 _STATE_SLACK = 1.15
 #: The fastest-growing county of the 2010s grew by this much a year, in logarithms.
 _FASTEST_GROWTH = 0.085
 #: How many years apart two tables may be, if a file's name does not say.
 _UNKNOWN_YEARS_APART = 10
-#: How far a state's count of a group may be from the records', as a ratio, if the records say who speaks the
-#: language, and if the group's members stand in for its speakers.
-_RECORDS_SLACK, _RECORDS_SLACK_WITHOUT_LANGUAGE = 2, 3
+#: How far a state's count of a group may be from the records', as a ratio, if the records say who speaks the language.
+_RECORDS_SLACK = 2
+#: The same, if the group's members stand in for its speakers.
+_RECORDS_SLACK_WITHOUT_LANGUAGE = 3
 #: Beyond any slack, a difference must be this many standard errors.
 _STANDARD_ERRORS = 4
 #: People come in households, which makes a count up to this many times as variable as independent people would.
 _CLUSTERING = 7
 #: Two tables' estimates for a place are far apart only if they differ by this factor, and by this many people. Counts
 #: that rest on a few households stray further than their margins say.
-_FAR_FACTOR, _FAR_PEOPLE = 3, 200
+_FAR_FACTOR = 3
+_FAR_PEOPLE = 200
 #: One such place is enough if the difference is this many standard errors.
 _ERRORS_IN_ONE = 6
-#: So are fewer standard errors, in this share of a state's places and no fewer than this many.
-_ERRORS_IN_MANY, _MANY_SHARE, _MANY_PLACES = 3, 0.1, 3
+#: This many are enough if a state has many such places.
+_ERRORS_IN_MANY = 3
+#: "Many" is at least this share of a state's places, and at least this number of them.
+_MANY_SHARE = 0.1
+_MANY_PLACES = 3
 _WIDENED = "The intervals there were widened."
 
 
 @dataclass(frozen=True)
-class _Sum:
-    """One measure of one table, added up over the ``rows`` of one state, which may be the ``whole`` of it."""
+class _StateSum:
+    """One ``measure`` of one ``table``, added up over a ``state``'s places of one kind.
+
+    ``rows`` are those places' rows in the published tables. ``is_whole`` says that they make up the whole state.
+    """
 
     state: str
     table: str
     measure: str
     rows: pd.Index
     count: float
-    whole: bool
+    is_whole: bool
+
+
+@dataclass(frozen=True)
+class _Misfit:
+    """A ``state_sum`` that is too far from the ``expected`` count, with a ``description`` of both for the warning."""
+
+    state_sum: _StateSum
+    expected: float
+    description: str
 
 
 def check_sizes(
     published: PublishedTables, respondents: Respondents, groups: Sequence[str], partial: Collection[str]
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the gaps and warnings from the tables' sizes. The records hold only part of the ``partial`` states."""
-    gaps = pd.DataFrame(0.0, published.places.index, published.tables)
-    findings: dict[str, list[str]] = {}
-    misfits = [*_against_population(published), *_against_records(published, respondents, groups, partial)]
-    for total, expected, words in misfits:
-        if not gaps.loc[total.rows, total.table].any():  # one finding for a table and state says enough
-            gaps.loc[total.rows, total.table] = abs(np.log((total.count + 1) / (expected + 1)))
-            findings.setdefault(total.table, []).append(words)
-    warnings: list[str] = []
-    for table, found in findings.items():
-        name = published.describe(table, published.places.loc[gaps[table] > 0, "state"].unique())
-        warnings.append(
-            Doubt(
-                f"Table {name} and the state disagree: the table has {listed(found, 2, '; and ')}. Was it scaled, "
-                f"turned into percentages or mislabelled? It was given less weight. {_WIDENED}"
-            )
-        )
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """Return the gaps and warnings from the tables' sizes. The records hold only part of the ``partial`` states.
+
+    Each table is first set beside its states' populations and the records, and then beside each other table.
+    """
+    misfits = list(_against_population(published))
+    for lmg in groups:
+        misfits += _against_records(published, respondents, lmg, partial)
+    gaps, warnings = _gaps_of_misfits(published, misfits)
+
     for first, second in combinations(published.tables, 2):
-        gap = _between_totals(published, first, second)
-        gap = gap.where((gaps[first] == 0) & (gaps[second] == 0), 0)  # or else the fault is known already
+        neither_in_doubt = (gaps[first] == 0) & (gaps[second] == 0)  # elsewhere, the fault is known already
+        gap = _gap_between_totals(published, first, second).where(neither_in_doubt, 0)
         if gap.any():
             gaps[[first, second]] = gaps[[first, second]].clip(lower=gap, axis=0)
-            warnings.append(_disagreement(published, first, second, gap, " on how many people live"))
+            sentence = _disagreement(published, first, second, gap, " on how many people live")
+            warnings.append(Doubt("tables-disagree-on-totals", sentence))
     return gaps, warnings
 
 
 def check_estimates(
     published: PublishedTables, lmg: str, alone: dict[str, tuple[pd.Series, pd.Series]]
-) -> tuple[pd.DataFrame, list[str]]:
-    """Return the gaps and warnings from what each table ``alone`` gives: each place's log count, and its error."""
-    gaps = pd.DataFrame(0.0, published.places.index, published.tables)
-    warnings: list[str] = []
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """Return the gaps and warnings from tables that give far different estimates of one group.
+
+    ``alone`` has, for each table, what it would give by itself: each place's log count, and its standard error.
+    """
+    gaps = _no_gaps(published)
+    warnings: list[Notice] = []
+    subject = f", far beyond their errors, on how many limited-English {all_groups()[lmg].name} citizens live"
     for first, second in combinations(alone, 2):
-        (first_mean, first_error), (second_mean, second_error) = alone[first], alone[second]
-        gap = (first_mean - second_mean).abs().dropna()
-        errors_apart = gap / np.hypot(first_error, second_error)[gap.index]
-        people_apart = (np.exp(first_mean) - np.exp(second_mean)).abs()[gap.index]
-        far = (gap > np.log(_FAR_FACTOR)) & (people_apart > _FAR_PEOPLE)
-        throughout = _in_many_places(far & (errors_apart > _ERRORS_IN_MANY), published)
-        gap = gap.where(throughout | (far & (errors_apart > _ERRORS_IN_ONE)), 0)
         # Nothing says which is wrong. With half the gap each, the interval takes in what either gives alone.
-        gap = gap.reindex(gaps.index, fill_value=0) / 2
+        gap = _gap_between_estimates(published, alone[first], alone[second]) / 2
         if gap.any():
             gaps[[first, second]] = gaps[[first, second]].clip(lower=gap, axis=0)
-            subject = f", far beyond their errors, on how many limited-English {all_groups()[lmg].name} citizens live"
-            warnings.append(_disagreement(published, first, second, gap, subject))
+            sentence = _disagreement(published, first, second, gap, subject)
+            warnings.append(Doubt("tables-disagree-on-group", sentence))
+    return gaps, warnings
+
+
+def _no_gaps(published: PublishedTables) -> pd.DataFrame:
+    return pd.DataFrame(0.0, index=published.places.index, columns=published.tables)
+
+
+def _gaps_of_misfits(published: PublishedTables, misfits: Sequence[_Misfit]) -> tuple[pd.DataFrame, list[Notice]]:
+    """Give every place in a misfit's sum the gap |log(count / expected)|, and warn once of each table."""
+    gaps = _no_gaps(published)
+    descriptions_by_table: dict[str, list[str]] = {}
+    for misfit in misfits:
+        rows, table = misfit.state_sum.rows, misfit.state_sum.table
+        if gaps.loc[rows, table].any():
+            continue  # one finding for a table and state says enough
+        gaps.loc[rows, table] = abs(np.log((misfit.state_sum.count + 1) / (misfit.expected + 1)))
+        descriptions_by_table.setdefault(table, []).append(misfit.description)
+
+    warnings: list[Notice] = []
+    for table, descriptions in descriptions_by_table.items():
+        states = published.places.loc[gaps[table] > 0, "state"].unique()
+        warnings.append(
+            Doubt(
+                "table-disagrees-with-state",
+                f"Table {published.describe(table, states)} and the state disagree: the table has "
+                f"{listed(descriptions, 2, '; and ')}. Was it scaled, turned into percentages or mislabelled? It was "
+                f"given less weight. {_WIDENED}",
+            )
+        )
     return gaps, warnings
 
 
 def _disagreement(published: PublishedTables, first: str, second: str, gap: pd.Series, subject: str) -> str:
-    places = published.places.loc[gap[gap > 0].sort_values(ascending=False, kind="stable").index]
-    names = " and ".join(published.describe(table, places["state"].unique()) for table in (first, second))
-    return Doubt(
-        f"Tables {names} disagree place by place{subject} in {len(places):,} place(s): "
-        f"{listed(places['geo_name'], 3, '; ')}. Was a column sorted alone, shifted or mislabelled? {_WIDENED}"
+    """Word the warning that two tables disagree on a ``subject``, naming first the places with the widest ``gap``."""
+    widest_first = gap[gap > 0].sort_values(ascending=False, kind="stable").index
+    places = published.places.loc[widest_first]
+    states = places["state"].unique()
+    return (
+        f"Tables {published.describe(first, states)} and {published.describe(second, states)} disagree place by "
+        f"place{subject} in {len(places):,} place(s): {listed(places['geo_name'], 3, '; ')}. Was a column sorted "
+        f"alone, shifted or mislabelled? {_WIDENED}"
     )
 
 
-def _state_sums(published: PublishedTables, measures: dict[str, Measure]) -> Iterator[_Sum]:
-    places = published.places
+def _state_sums(published: PublishedTables, measures: dict[str, Measure]) -> list[_StateSum]:
+    """Add up each measure by state, in every table that gives it whole. The sums are in order of table and state.
+
+    Counties and towns are added up apart, since they may hold the same people.
+    """
+    sums = []
     for name, measure in measures.items():
         for table in set(measure.tables) & set(published.tables):
             counts = whole_counts(published, measure, table).dropna()
-            for (state, geo_type), rows in places.loc[counts.index].groupby(["state", "geo_type"]):
-                whole = is_whole_state(state, geo_type, set(rows["geo_id"]))
-                yield _Sum(state, table, name, rows.index, counts[rows.index].sum(), whole)
+            for (state, geo_type), places in published.places.loc[counts.index].groupby(["state", "geo_type"]):
+                is_whole = is_whole_state(state, geo_type, set(places["geo_id"]))
+                sums.append(_StateSum(state, table, name, places.index, counts[places.index].sum(), is_whole))
+    return sorted(sums, key=lambda state_sum: (state_sum.table, state_sum.state))
 
 
-def _against_population(published: PublishedTables) -> Iterator[tuple[_Sum, float, str]]:
-    """Yield each total that its state's censuses rule out, with what was expected. Part of a state may be smaller."""
-    for total in sorted(_state_sums(published, TOTALS), key=lambda total: (total.table, total.state)):
-        people = known_population(total.state, published.periods.get(total.table, ()))
+def _against_population(published: PublishedTables) -> Iterator[_Misfit]:
+    """Yield each total that its state's censuses rule out. A sum over part of a state cannot be too small."""
+    for state_sum in _state_sums(published, TOTALS):
+        # One population, or the two ends of a range if the table's years are unknown.
+        people = known_population(state_sum.state, published.periods.get(state_sum.table, ()))
         if people is None:
             continue
-        least, most = _OF_STATE[total.measure]
-        low, high = people.min() * least, people.max() * most
-        if total.count > high * _STATE_SLACK or (total.whole and total.count < low / _STATE_SLACK):
-            counted = f"{total.count:,.0f} {TOTALS[total.measure].label} in {all_states()[total.state].name}"
-            yield total, (low + high) / 2, f"{counted}, whose population is about {people.mean().round(-3):,.0f}"
+        least_share, most_share = _SHARE_OF_STATE[state_sum.measure]
+        low, high = people.min() * least_share, people.max() * most_share
+        too_high = state_sum.count > high * _STATE_SLACK
+        too_low = state_sum.is_whole and state_sum.count < low / _STATE_SLACK
+        if too_high or too_low:
+            description = (
+                f"{state_sum.count:,.0f} {TOTALS[state_sum.measure].label} in {all_states()[state_sum.state].name}, "
+                f"whose population is about {people.mean().round(-3):,.0f}"
+            )
+            yield _Misfit(state_sum, (low + high) / 2, description)
 
 
 def _against_records(
-    published: PublishedTables, respondents: Respondents, groups: Sequence[str], partial: Collection[str]
-) -> Iterator[tuple[_Sum, float, str]]:
-    """Yield each count of a group that is far from the records' own estimate for the state."""
-    states = respondents.pumas.str[:2]
-    weight = pd.Series(respondents.mean_weight).groupby(states).mean() + table_weight(published)
-    rescaling = _rescaling(respondents)
+    published: PublishedTables, respondents: Respondents, lmg: str, partial: Collection[str]
+) -> Iterator[_Misfit]:
+    """Yield each of a group's counts that is far from the records' estimate for the state, unless that is ``partial``.
+
+    The records' weights may themselves be wrong, which is no fault of a table's. So a count passes if it is near their
+    estimate as it stands, or as it would be if they were scaled to the state's known size.
+    """
+    measures = group_measures(lmg)
+    in_records = _measures_in_records(respondents, lmg)
+    records_weight = pd.Series(respondents.mean_weight).groupby(_states_of_pumas(respondents)).mean()
+    both_weights = records_weight + table_weight(published)  # both are samples, so their variances add
+    rescaling = _rescaling_of_records(respondents)
     slack = _RECORDS_SLACK if respondents.language else _RECORDS_SLACK_WITHOUT_LANGUAGE
-    for lmg in groups:
-        measures = group_measures(lmg)
-        counts = respondents.counts[lmg] @ np.transpose([measure.cells for measure in measures.values()])
-        if not respondents.language:
-            counts = counts * tuning_of(lmg).speakers_per_member
-        in_records = pd.DataFrame(counts, columns=list(measures)).groupby(states).sum()
-        for total in sorted(_state_sums(published, measures), key=lambda total: (total.table, total.state)):
-            if total.state in partial:
-                continue
-            expected = in_records.loc[total.state, total.measure]
-            least, most = sorted([1, rescaling[total.state]])
-            unit = weight[total.state] * most * _CLUSTERING
-            too_high = _exceeds(total.count, expected * most * slack, unit)
-            if too_high or (total.whole and _exceeds(expected * least / slack, total.count, unit)):
-                counted = f"{total.count:,.0f} {measures[total.measure].label} ({all_groups()[lmg].name})"
-                yield total, expected, f"{counted} in {all_states()[total.state].name}, and the records {expected:,.0f}"
+
+    for state_sum in _state_sums(published, measures):
+        state, count = state_sum.state, state_sum.count
+        if state in partial:
+            continue
+        expected = in_records.loc[state, state_sum.measure]
+        least_scale, most_scale = sorted([1, rescaling[state]])
+        variance_per_person = both_weights[state] * most_scale * _CLUSTERING
+        too_high = _exceeds(count, expected * most_scale * slack, variance_per_person)
+        too_low = state_sum.is_whole and _exceeds(expected * least_scale / slack, count, variance_per_person)
+        if too_high or too_low:
+            description = (
+                f"{count:,.0f} {measures[state_sum.measure].label} ({all_groups()[lmg].name}) in "
+                f"{all_states()[state].name}, and the records {expected:,.0f}"
+            )
+            yield _Misfit(state_sum, expected, description)
 
 
-def _rescaling(respondents: Respondents) -> dict[str, float]:
-    """Return what would bring each state's records to its known size. Wrong weights are no fault of a table's."""
-    adults = pd.Series(respondents.counts["hispanic"] @ TOTALS["adults"].cells).groupby(respondents.pumas.str[:2]).sum()
+def _states_of_pumas(respondents: Respondents) -> pd.Index:
+    return respondents.pumas.str[:2]
+
+
+def _measures_in_records(respondents: Respondents, lmg: str) -> pd.DataFrame:
+    """Return the records' estimate of each of a group's measures (columns) in each state (rows)."""
+    measures = group_measures(lmg)
+    cells_by_measure = np.transpose([measure.cells for measure in measures.values()])
+    by_puma = respondents.counts[lmg] @ cells_by_measure
+    if not respondents.language:
+        by_puma = by_puma * tuning_of(lmg).speakers_per_member
+    return pd.DataFrame(by_puma, columns=list(measures)).groupby(_states_of_pumas(respondents)).sum()
+
+
+def _rescaling_of_records(respondents: Respondents) -> dict[str, float]:
+    """Return the factor that would bring each state's adults in the records to its known size, or 1 if none would."""
+    # Every group's cells hold all the respondents, members or not, so any group will do.
+    adults_by_puma = respondents.counts["hispanic"] @ TOTALS["adults"].cells
+    adults_by_state = pd.Series(adults_by_puma).groupby(_states_of_pumas(respondents)).sum()
     factors = {}
-    for state, counted in adults.items():
+    for state, adults in adults_by_state.items():
         people = known_population(str(state), ())
-        factors[str(state)] = (
-            1.0 if people is None or not counted else people.mean() * np.mean(_OF_STATE["adults"]) / counted
-        )
+        if people is None or adults == 0:
+            factors[str(state)] = 1.0
+        else:
+            factors[str(state)] = people.mean() * np.mean(_SHARE_OF_STATE["adults"]) / adults
     return factors
 
 
-def _between_totals(published: PublishedTables, first: str, second: str) -> pd.Series:
-    """Return the gap in each place where one table shows more people than the other's total allows."""
-    if first in published.periods and second in published.periods:
-        years_apart = abs(sum(published.periods[first]) - sum(published.periods[second])) / 2
-    else:
-        years_apart = _UNKNOWN_YEARS_APART
-    slack, unit = _STATE_SLACK * np.exp(_FASTEST_GROWTH * years_apart), 2 * table_weight(published) * _CLUSTERING
-    ratios, ruled_out = [], pd.Series(False, published.places.index)
+def _gap_between_totals(published: PublishedTables, first: str, second: str) -> pd.Series:
+    """Return the gap in each place where one table shows more people than the other's total allows, and 0 elsewhere.
+
+    A place has at least as many people as a table's largest line. It has at most a total, such as its adults, divided
+    by the least share that adults are of any place, with an allowance for growth between the two tables' years.
+    """
+    slack = _STATE_SLACK * np.exp(_FASTEST_GROWTH * _years_apart(published, first, second))
+    variance_per_person = 2 * table_weight(published) * _CLUSTERING  # that of a difference between two tables
+    ruled_out = pd.Series(False, published.places.index)
+    log_ratios = []
     for larger, smaller in ((first, second), (second, first)):
-        fewest = published.estimates[[line for line in published.estimates if table_of(line) == larger]].max(axis=1)
+        lines = [line for line in published.estimates if table_of(line) == larger]
+        fewest_people = published.estimates[lines].max(axis=1)
         for name, measure in TOTALS.items():
             if smaller in measure.tables:
                 total = whole_counts(published, measure, smaller)
-                ruled_out |= _exceeds(fewest, total / _OF_PLACE[name] * slack, unit)
-                ratios.append(np.log((fewest + 1) / (total + 1)))
+                most_people = total / _LEAST_SHARE_OF_PLACE[name] * slack
+                ruled_out |= _exceeds(fewest_people, most_people, variance_per_person)
+                log_ratios.append(np.log((fewest_people + 1) / (total + 1)))
     if not ruled_out.any():
         return pd.Series(0.0, published.places.index)
-    gap = pd.concat(ratios, axis=1).max(axis=1).dropna().clip(lower=0)
-    in_doubt = ruled_out[gap.index] | _in_many_places(ruled_out[gap.index], published)
+
+    gap = pd.concat(log_ratios, axis=1).max(axis=1).dropna().clip(lower=0)
+    ruled_out = ruled_out[gap.index]  # only the places that both tables have
+    in_doubt = ruled_out | _in_states_with_many(ruled_out, published)
     return gap.where(in_doubt, 0).reindex(published.places.index, fill_value=0)
 
 
-def _in_many_places(disagree: pd.Series, published: PublishedTables) -> pd.Series:
+def _years_apart(published: PublishedTables, first: str, second: str) -> float:
+    """Return the time between the middles of two tables' periods, or a long time if either is unknown."""
+    if first not in published.periods or second not in published.periods:
+        return _UNKNOWN_YEARS_APART
+    first_middle = sum(published.periods[first]) / 2
+    second_middle = sum(published.periods[second]) / 2
+    return abs(first_middle - second_middle)
+
+
+def _gap_between_estimates(
+    published: PublishedTables, first: tuple[pd.Series, pd.Series], second: tuple[pd.Series, pd.Series]
+) -> pd.Series:
+    """Return the distance between two log counts, each with its standard error, where it is too great; 0 elsewhere."""
+    first_log, first_error = first
+    second_log, second_error = second
+    gap = (first_log - second_log).abs().dropna()
+    errors_apart = gap / np.hypot(first_error, second_error)[gap.index]
+    people_apart = (np.exp(first_log) - np.exp(second_log)).abs()[gap.index]
+    is_far = (gap > np.log(_FAR_FACTOR)) & (people_apart > _FAR_PEOPLE)
+    doubted_alone = is_far & (errors_apart > _ERRORS_IN_ONE)
+    doubted_with_state = _in_states_with_many(is_far & (errors_apart > _ERRORS_IN_MANY), published)
+    return gap.where(doubted_alone | doubted_with_state, 0).reindex(published.places.index, fill_value=0)
+
+
+def _in_states_with_many(disagree: pd.Series, published: PublishedTables) -> pd.Series:
     """Mark all the places of each state in which many ``disagree``. There, those that agree may do so by luck."""
     by_state = disagree.groupby(published.places.loc[disagree.index, "state"])
     return (by_state.transform("mean") >= _MANY_SHARE) & (by_state.transform("sum") >= _MANY_PLACES)
 
 
-def _exceeds(count: Floats | float, limit: Floats | float, unit: float) -> np.ndarray:
-    """A count whose variance is ``unit`` times itself has a square root with the standard error sqrt(``unit``) / 2."""
-    return np.sqrt(count) - np.sqrt(limit) > _STANDARD_ERRORS * np.sqrt(unit) / 2
+def _exceeds(count: Floats | float, limit: Floats | float, variance_per_person: float) -> np.ndarray:
+    """Say whether a sampled ``count`` is above a ``limit`` by more than sampling error can explain.
+
+    The count's variance is v times the count, where v is ``variance_per_person``. The square root is then the
+    variance-stabilising transformation: its standard error is sqrt(v) / 2, whatever the count.
+    """
+    return np.sqrt(count) - np.sqrt(limit) > _STANDARD_ERRORS * np.sqrt(variance_per_person) / 2

@@ -1,9 +1,13 @@
-"""The forms in which the Bureau's tables reach people: which cell holds which line, and of which years."""
+"""The forms in which the Bureau's tables reach people: which cell holds which line, and of which years.
+
+A *wide* layout has a row for each place and a column for each line. A *long* one has a row for each place and line.
+"""
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,35 +17,102 @@ from vra_lib.data.files.batch import parse_number
 from vra_lib.localities.measures import line_name, table_of, useful_lines
 from vra_lib.support.arrays import Floats
 from vra_lib.support.errors import InputError, listed
-from vra_lib.support.notices import Doubt
+from vra_lib.support.notices import Doubt, Notice
 
 ACS_TABLES = ("C16001", "B16001", "B16004", "B16008", "B16005I", "B05003", "B05003I", "B03002")
 #: ``B16001_005E`` from the API, data.census.gov and tidycensus; ``B16001_E005`` in the summary file; and from Census
-#: Reporter ``B16001005``, with its margin in ``B16001005, Error``.
-_HEADING = re.compile(rf"(?i)({'|'.join(ACS_TABLES)})_?([em]?)(\d{{3}})([em]?|,_error)")
+#: Reporter ``B16001005``, with its margin in ``B16001005, Error``. E marks an estimate, and M a margin.
+_HEADING = re.compile(
+    rf"(?i)(?P<table>{'|'.join(ACS_TABLES)})_?(?P<prefix>[em]?)(?P<number>\d{{3}})(?P<suffix>[em]?|,_error)"
+)
 #: The code of a line of any of the Bureau's tables, such as ``B19013_001`` or ``S1601_C01_001``.
 _ANY_LINE = re.compile(r"(?i)[a-z]{1,3}\d+[a-z]{0,3}(_c\d+)?_?\d{3,4}[a-z]*")
-#: The lines of the CVAP tabulation: their titles in the Bureau's file, and their endings in the R package cvap.
-_CVAP = {
-    1: ("total", ""),
-    3: ("american indian or alaska native alone", "_aian"),
-    4: ("asian alone", "_asian"),
-    8: ("american indian or alaska native and white", "_white_aian"),
-    9: ("asian and white", "_white_asian"),
-    11: ("american indian or alaska native and black or african american", "_black_aiai?n"),
-    13: ("hispanic or latino", "_hisp"),
-}
-_B03002 = {"asian, non-hispanic": 6, "american indian / alaska native, non-hispanic": 5}
-_B03002 |= {"hispanic or latino (any race)": 12}
-#: The columns of each long layout: the line's, its estimate's and its margin's.
-_LONG = [("variable", "estimate", "moe"), ("lntitle", "cvap_est", "cvap_moe"), ("bracket_label", "units", "")]
-#: The lines that a long layout gives by title. Every table has a "Total", so a title holds only in its own layout.
-_TITLES = {
-    "lntitle": {title: line_name("CVAP", number) for number, (title, _) in _CVAP.items()},
-    "bracket_label": {title: line_name("B03002", number) for title, number in _B03002.items()},
-}
-#: What stands for a figure that the Bureau does not give. The second kind marks a count with no sampling error.
-_ABSENT, _CONTROLLED = re.compile(r"-|\(x\)|\*{2,3}|-([23689])\1{8}(\.0*)?"), re.compile(r"\*{5}|-5{9}(\.0*)?")
+#: The keys of columns that say what place a row is.
+_PLACE_COLUMNS = ("geo_id", "geoid", "geo.id", "name", "geoname", "state", "county", "county_subdivision")
+
+
+class _CvapLine(NamedTuple):
+    """A line of the CVAP tabulation: its ``title`` in the Bureau's file, and its ``ending`` in the R package cvap."""
+
+    number: int
+    title: str
+    ending: str
+
+
+_CVAP_LINES = (
+    _CvapLine(1, "total", ""),
+    _CvapLine(3, "american indian or alaska native alone", "_aian"),
+    _CvapLine(4, "asian alone", "_asian"),
+    _CvapLine(8, "american indian or alaska native and white", "_white_aian"),
+    _CvapLine(9, "asian and white", "_white_asian"),
+    _CvapLine(11, "american indian or alaska native and black or african american", "_black_aiai?n"),
+    _CvapLine(13, "hispanic or latino", "_hisp"),
+)
+
+
+@dataclass(frozen=True)
+class _LongLayout:
+    """The keys of the columns that hold each row's ``label``, ``estimate`` and ``margin``. The last may be empty.
+
+    A label is a line's code, or one of the ``titles``. Every table has a "Total", so a title holds only in its layout.
+    """
+
+    label: str
+    estimate: str
+    margin: str
+    titles: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def keys(self) -> list[str]:
+        """The columns that it has."""
+        return [key for key in (self.label, self.estimate, self.margin) if key]
+
+    def line_of(self, label: str) -> str:
+        """Return the line that a row with this label holds, or nothing if it is of no use."""
+        match = _HEADING.fullmatch(label)
+        line = line_name(match["table"], match["number"]) if match else self.titles.get(label.lower(), "")
+        return line if _is_useful(line) else ""
+
+
+_TIDYCENSUS = _LongLayout("variable", "estimate", "moe")
+_CVAP_FILE = _LongLayout(
+    "lntitle", "cvap_est", "cvap_moe", {line.title: line_name("CVAP", line.number) for line in _CVAP_LINES}
+)
+#: B03002 by race and ethnicity. Its total is not a row, but the column ``total_population``.
+_BY_RACE = _LongLayout(
+    "bracket_label",
+    "units",
+    "",
+    {
+        "american indian / alaska native, non-hispanic": line_name("B03002", 5),
+        "asian, non-hispanic": line_name("B03002", 6),
+        "hispanic or latino (any race)": line_name("B03002", 12),
+    },
+)
+_LONG_LAYOUTS = (_TIDYCENSUS, _CVAP_FILE, _BY_RACE)
+
+#: What stands for a figure that the Bureau does not give: a sign, or one digit nine times, as in -666666666.
+_ABSENT = re.compile(r"-|\(x\)|\*{2,3}|-([23689])\1{8}(\.0*)?")
+#: What stands for the margin of a count that is controlled to a population estimate, and so has no sampling error.
+_CONTROLLED = re.compile(r"\*{5}|-5{9}(\.0*)?")
+_MOST_PEOPLE = 1e9
+
+#: The last year of the former edition of B16001, whose lines had other meanings. Its key here is B16001X.
+_FORMER_LAST_YEAR = 2015
+#: That edition ended at this line, and the present one goes further.
+_FORMER_LAST_LINE = 119
+#: The lines for limited-English speakers of Chinese, Korean and Tagalog, in each edition.
+_FORMER_LANGUAGE_LINES = {68, 74, 95}
+_PRESENT_LANGUAGE_LINES = {77, 83, 101}
+
+#: The Bureau's and Census Reporter's ways to name a file by its span and last year: ``ACSDT5Y2022``, ``acs2022_5yr``.
+_SPAN_AND_LAST_YEAR = (
+    re.compile(r"(?i)acsdt(?P<span>[15])y(?P<last>20\d\d)"),
+    re.compile(r"(?i)acs(?P<last>20\d\d)_(?P<span>[15])yr"),
+)
+_FIRST_AND_LAST_YEAR = re.compile(r"(?<!\d)(?P<first>20\d\d)[-_](?P<last>20\d\d)(?!\d)")
+#: How the name begins of a folder that one of those archives unpacks to.
+_UNPACKED_FOLDER = re.compile(r"(?i)cvap_20|acsdt[15]y20|acs20\d\d_[15]yr")
 
 
 @dataclass(frozen=True)
@@ -50,162 +121,210 @@ class Layout:
 
     Attributes
     ----------
-    wide
-        The key of the column for each line, and for whether it holds the margin.
+    estimate_columns, margin_columns
+        The key of the column for each line that is laid out wide.
     long
-        One of ``_LONG``, or empty.
-    renamed
-        The names that tidycensus gives, in its wide form, to lines that its user has named.
+        The table's long layout, if it has one.
+    paired_names
+        Each name that heads two columns, with E and with M after it. That is tidycensus's wide form, in which a user
+        may have given a line a name in place of its code.
     """
 
-    wide: dict[tuple[str, bool], str]
-    long: tuple[str, ...]
-    renamed: list[str]
+    estimate_columns: dict[str, str]
+    margin_columns: dict[str, str]
+    long: _LongLayout | None
+    paired_names: list[str]
 
     @classmethod
     def of(cls, table: Table) -> "Layout":
         """Read it from a table's header."""
-        wide = {key: column for key, column in _wide_columns(table).items() if _is_useful(key[0])}
+        estimate_columns, margin_columns = _wide_columns(table)
         keys = set(table.keys)
-        paired = [key[:-1] for key in table.keys if key.endswith("e") and f"{key[:-1]}m" in keys]
-        return cls(wide, _long_layout(table), paired)
+        stems = [key.removesuffix("e") for key in table.keys if key.endswith("e")]
+        return cls(
+            estimate_columns={line: key for line, key in estimate_columns.items() if _is_useful(line)},
+            margin_columns={line: key for line, key in margin_columns.items() if _is_useful(line)},
+            long=_long_layout(table),
+            paired_names=[stem for stem in stems if f"{stem}m" in keys],
+        )
 
     @property
     def keys(self) -> list[str]:
         """The columns to read."""
-        return [*self.wide.values(), *self.long]
+        keys = [*self.estimate_columns.values(), *self.margin_columns.values()]
+        if self.long:
+            keys += self.long.keys
+        return keys
 
     def figures(self, batch: Batch, places: pd.DataFrame) -> Iterator[pd.DataFrame]:
-        """Yield the rows of ``places``, which are the batch's, with each ``line``, ``estimate`` and ``margin``."""
-        for (line, is_margin), column in self.wide.items():
-            if not is_margin:
-                margin = _numbers(batch, self.wide.get((line, True), ""), is_margin=True)
-                yield places.assign(line=line, estimate=_numbers(batch, column), margin=margin)
+        """Yield the batch's figures, a few at a time: rows of ``places`` with a ``line``, ``estimate`` and ``margin``.
+
+        ``places`` has one row for each of the batch's.
+        """
+        for line, column in self.estimate_columns.items():
+            margin = _numbers(batch, self.margin_columns.get(line, ""), is_margin=True)
+            yield places.assign(line=line, estimate=_numbers(batch, column), margin=margin)
         if self.long:
-            label_column, estimate_column, margin_column = self.long
-            lines = np.array(batch.text(label_column, partial(_line_of, column=label_column)))
-            if (useful := lines != "").any():
-                rows = batch.where(useful)
-                estimate, margin = _numbers(rows, estimate_column), _numbers(rows, margin_column, is_margin=True)
-                yield places[useful].assign(line=lines[useful], estimate=estimate, margin=margin)
+            lines = np.array(batch.text(self.long.label, self.long.line_of))
+            is_useful = lines != ""
+            if is_useful.any():
+                useful_rows = batch.where(is_useful)
+                estimate = _numbers(useful_rows, self.long.estimate)
+                margin = _numbers(useful_rows, self.long.margin, is_margin=True)
+                yield places[is_useful].assign(line=lines[is_useful], estimate=estimate, margin=margin)
 
     def labels(self, batch: Batch) -> set[str]:
-        """Return the names of the batch's lines, in the layouts where a user chooses them."""
-        return {*self.renamed, *(batch.text("variable") if "variable" in self.long else ())}
+        """Return the names of the batch's lines, in tidycensus's two layouts, where a user may choose them."""
+        labels = set(self.paired_names)
+        if self.long is _TIDYCENSUS:
+            labels.update(batch.text(_TIDYCENSUS.label))
+        return labels
 
-    @staticmethod
-    def check_renamed(name: str, labels: set[str]) -> list[str]:
-        """Warn of lines that have lost their codes. Refuse one that is named like a line that is needed."""
-        renamed = sorted(label for label in labels if not _ANY_LINE.fullmatch(label))
-        remedy = "Give each line under its own code, such as C16001_001."
-        for label in renamed:
-            if any(label.lower() in titles for titles in _TITLES.values()):
-                raise InputError(f"{name} has a line named '{label}', which could be of any table. {remedy}")
-        if renamed:
-            return [Doubt(f"{name}: these lines have no code, and were not used: {listed(renamed)}. {remedy}")]
+
+def check_renamed(name: str, labels: set[str]) -> list[Notice]:
+    """Warn of ``labels`` in the table ``name`` that are no line's code. Refuse one that is a needed line's title."""
+    renamed = sorted(label for label in labels if not _ANY_LINE.fullmatch(label))
+    if not renamed:
         return []
+    remedy = "Give each line under its own code, such as C16001_001."
+    for label in renamed:
+        if any(label.lower() in layout.titles for layout in _LONG_LAYOUTS):
+            raise InputError(f"{name} has a line named '{label}', which could be of any table. {remedy}")
+    sentence = f"{name}: these lines have no code, and were not used: {listed(renamed)}. {remedy}"
+    return [Doubt("lines-without-codes", sentence)]
 
 
 @cache
 def known_columns() -> frozenset[str]:
     """Return the column keys that tell one of these tables' header from a title above it."""
-    lines = [line.lower().split("_") for line in useful_lines()]
-    headings = {f"{table}_{form}" for table, n in lines for form in (n, f"{n}e", f"{n}m", f"e{n}", f"m{n}")}
-    headings |= {f"{table}{n}{ending}" for table, n in lines for ending in ("", ",_error")}
-    others = {
-        "geo_id",
-        "geoid",
-        "geo.id",
-        "name",
-        "geoname",
-        "cvap",
-        "cvap_hisp",
-        "state",
-        "county",
-        "county_subdivision",
-    }
-    return frozenset(headings | others | {key for layout in _LONG for key in layout if key})
+    keys = {*_PLACE_COLUMNS, "cvap", "cvap_hisp"}
+    for layout in _LONG_LAYOUTS:
+        keys.update(layout.keys)
+    for line in useful_lines():
+        table, number = line.lower().split("_")
+        keys.update([f"{table}_{number}", f"{table}_{number}e", f"{table}_{number}m"])  # the API's
+        keys.update([f"{table}_e{number}", f"{table}_m{number}"])  # the summary file's
+        keys.update([f"{table}{number}", f"{table}{number},_error"])  # Census Reporter's
+    return frozenset(keys)
 
 
 def is_published(table: Table) -> bool:
     """Say whether a table's header is that of one of these tables."""
-    return bool(_long_layout(table) or _wide_columns(table))
+    estimate_columns, margin_columns = _wide_columns(table)
+    return bool(estimate_columns or margin_columns or _long_layout(table))
 
 
 def period_of(name: str) -> tuple[int, int] | None:
-    """Read a table's years from its file's name, since no layout holds them.
+    """Read a table's first and last year from its file's name, since no layout holds them.
 
     Failing that, they are its folder's, if that has the name under which the Bureau's archive unpacks.
     """
-    *folders, file = re.split(r"[/\\]", re.sub(r"\(([^()]*[/\\])", "(", name))
-    unpacked = [folder for folder in folders[-1:] if re.match(r"(?i)cvap_20|acsdt[15]y20|acs20\d\d_[15]yr", folder)]
-    for text in (file, *unpacked):
-        if match := re.search(r"(?i)acsdt(?P<span>[15])y(?P<last>20\d\d)", text) or re.search(
-            r"(?i)acs(?P<last>20\d\d)_(?P<span>[15])yr", text
-        ):
-            return int(match["last"]) - int(match["span"]) + 1, int(match["last"])
-        match = re.search(r"(?<!\d)(20\d\d)[-_](20\d\d)(?!\d)", text)
-        if match and int(match[2]) - int(match[1]) in (0, 4):
-            return int(match[1]), int(match[2])
+    # A member of an archive is named "archive.zip (folder/member.csv)". The folders inside the brackets are dropped,
+    # so that the archive and its member make one file's name.
+    path = re.sub(r"\([^()]*[/\\]", "(", name)
+    *folders, file = re.split(r"[/\\]", path)
+    period = _period_in(file)
+    if period is None and folders and _UNPACKED_FOLDER.match(folders[-1]):
+        return _period_in(folders[-1])
+    return period
+
+
+def _period_in(text: str) -> tuple[int, int] | None:
+    """Find a period of one year or of five in a name."""
+    for pattern in _SPAN_AND_LAST_YEAR:
+        if match := pattern.search(text):
+            last_year = int(match["last"])
+            return last_year - int(match["span"]) + 1, last_year
+    if match := _FIRST_AND_LAST_YEAR.search(text):
+        first_year, last_year = int(match["first"]), int(match["last"])
+        if last_year - first_year + 1 in (1, 5):
+            return first_year, last_year
     return None
 
 
 def with_edition(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
-    """Add each line's ``table``. B16001 until 2015, whose lines had other meanings, is known by its years or lines."""
-    numbers = {int(line[-3:]) for line in {*rows["line"], *dict(_wide_columns(table).keys())} if line[:6] == "B16001"}
-    by_lines = max(numbers, default=0) <= 119 and (119 in numbers or bool(numbers & {68, 74, 95}))
-    by_lines &= 119 in numbers or not numbers & {77, 83, 101}
-    period = period_of(table.name)
-    if period[1] <= 2015 if period else by_lines:
+    """Rename the lines of B16001 if it is the former edition, keep the useful lines, and add each one's ``table``."""
+    if _is_former_edition(rows, table):
         rows = rows.assign(line=rows["line"].str.replace("B16001_", "B16001X_"))
     rows = rows[rows["line"].isin(useful_lines())]
     return rows.assign(table=rows["line"].map({line: table_of(line) for line in useful_lines()}))
 
 
-def _long_layout(table: Table) -> tuple[str, ...]:
-    return next((layout for layout in _LONG if set(layout[:2]) <= set(table.keys)), ())
+def _is_former_edition(rows: pd.DataFrame, table: Table) -> bool:
+    """Say whether any B16001 in a file is the edition used until 2015: by its years, or else by the lines it has."""
+    period = period_of(table.name)
+    if period:
+        _, last_year = period
+        return last_year <= _FORMER_LAST_YEAR
+
+    estimate_columns, margin_columns = _wide_columns(table)
+    lines = {*rows["line"], *estimate_columns, *margin_columns}
+    numbers = {int(line.removeprefix("B16001_")) for line in lines if table_of(line) == "B16001"}
+    highest = max(numbers, default=0)
+    if highest >= _FORMER_LAST_LINE:
+        return highest == _FORMER_LAST_LINE
+    # The user has picked a few lines. They show the edition if they are the languages' in one edition only.
+    return bool(numbers & _FORMER_LANGUAGE_LINES) and not numbers & _PRESENT_LANGUAGE_LINES
 
 
-def _wide_columns(table: Table) -> dict[tuple[str, bool], str]:
-    """Return the key of each line's estimate, and of its margin."""
-    columns = {}
+def _long_layout(table: Table) -> _LongLayout | None:
+    """Return the long layout whose columns of labels and estimates a table has, if any."""
+    for layout in _LONG_LAYOUTS:
+        if layout.label in table.keys and layout.estimate in table.keys:
+            return layout
+    return None
+
+
+def _wide_columns(table: Table) -> tuple[dict[str, str], dict[str, str]]:
+    """Return the keys of the columns of estimates, and those of margins, each by line. Not all the lines are useful."""
+    estimate_columns, margin_columns = {}, {}
     for key in table.keys:
-        if match := _HEADING.fullmatch(key):
-            columns[line_name(match[1], match[3]), "m" in match[2] + match[4] or match[4] == ",_error"] = key
-        for number, (_, ending) in _CVAP.items():
-            if match := re.fullmatch(f"cvap(_moe)?{ending}", key):
-                columns[line_name("CVAP", number), bool(match[1])] = key
-    if "bracket_label" in table.keys and "total_population" in table.keys:
-        columns[line_name("B03002", 1), False] = "total_population"
-    return columns
+        line, is_margin = _line_of_heading(key)
+        if line and is_margin:
+            margin_columns[line] = key
+        elif line:
+            estimate_columns[line] = key
+    if _BY_RACE.label in table.keys and "total_population" in table.keys:
+        estimate_columns[line_name("B03002", 1)] = "total_population"
+    return estimate_columns, margin_columns
+
+
+def _line_of_heading(key: str) -> tuple[str, bool]:
+    """Return the line that a wide table's column holds, or nothing, and whether the column is of margins."""
+    if match := _HEADING.fullmatch(key):
+        is_margin = match["prefix"] == "m" or match["suffix"] in ("m", ",_error")
+        return line_name(match["table"], match["number"]), is_margin
+    for line in _CVAP_LINES:
+        if match := re.fullmatch(f"cvap(?P<margin>_moe)?{line.ending}", key):
+            return line_name("CVAP", line.number), match["margin"] is not None
+    return "", False
 
 
 def _is_useful(line: str) -> bool:
+    """Say whether a line may be needed. The edition of B16001 is not yet known, so a line of either is kept."""
     return line in useful_lines() or line.replace("B16001_", "B16001X_") in useful_lines()
 
 
-def _line_of(label: str, column: str) -> str:
-    """Return the line that a row of a long table holds, or nothing if it is of no use."""
-    match = _HEADING.fullmatch(label)
-    line = line_name(match[1], match[3]) if match else _TITLES.get(column, {}).get(label.lower(), "")
-    return line if _is_useful(line) else ""
-
-
 def _numbers(batch: Batch, column: str, *, is_margin: bool = False) -> Floats:
+    """Return a column's figures, which are all NaN if the batch has no such column."""
     if column not in batch:
         return np.full(len(batch), np.nan)
-    index, values = batch.parse(column, partial(_number, decimal_mark=batch.decimal_mark, is_margin=is_margin))
-    return np.array(values)[index]
+    parse = partial(_number, decimal_mark=batch.decimal_mark, is_margin=is_margin)
+    positions, distinct_values = batch.parse(column, parse)
+    return np.array(distinct_values)[positions]
 
 
 def _number(text: str, decimal_mark: str | None, *, is_margin: bool) -> float:
+    """Read one cell, or return NaN if the Bureau gives no figure. The error's words follow the cell's in a refusal."""
     if _CONTROLLED.fullmatch(text):
         return 0.0 if is_margin else np.nan
     if _ABSENT.fullmatch(text.lower()):
         return np.nan
-    value = parse_number(re.sub(r"^(\N{PLUS-MINUS SIGN}|\+/-)\s*", "", text) if is_margin else text, decimal_mark)
+    if is_margin:
+        text = re.sub(r"^(\N{PLUS-MINUS SIGN}|\+/-)\s*", "", text)
+    value = parse_number(text, decimal_mark)
     if value < 0:
         raise ValueError("is negative")
-    if value > 1e9:
+    if value > _MOST_PEOPLE:
         raise ValueError("is more people than the nation has")
     return value
