@@ -37,6 +37,8 @@ COLOURS = {
 }
 #: For variants of one model: the first is the model as the run fitted it.
 VARIANT_COLOURS = ("#0072B2", "#000000", "#882255", "#999933", "#44AA99", "#AA4499")
+#: For lines that must be told apart in print too.
+MARKERS = ("o", "s", "D", "^", "v", "P")
 #: What seaborn takes when a plot names no colours.
 PALETTE = sns.color_palette(
     [COLOURS[name] for name in ("model", "direct", "mln-f", "dm", "bayes", "synthetic", "temporal")]
@@ -56,7 +58,14 @@ _THEME: Any = {
     "lines.solid_capstyle": "butt",  # an interval's line ends where the interval does
     "text.parse_math": False,  # a dollar sign in a place's name is just that
 }
-_INCHES_WIDE, _DOTS_PER_INCH = 8, 140
+_INCHES_WIDE = 8
+_DOTS_PER_INCH = 140
+#: The width in pixels at which a notebook shows a figure.
+_SHOWN_WIDTH = 860
+_COLOURS_IN_IMAGE = 128
+_MOST_LEGEND_COLUMNS = 4
+#: A scatter plot with more points than this has fainter ones.
+_MANY_POINTS = 150
 
 
 @contextmanager
@@ -68,50 +77,66 @@ def drawing(alt: str, panels: int = 1, *, rows: int = 1, height: float = 3.6, **
     """
     with mpl.rc_context(_THEME):
         figure = Figure(figsize=(_INCHES_WIDE, height), dpi=_DOTS_PER_INCH, layout="constrained")
-        pixels = FigureCanvasAgg(figure)
+        canvas = FigureCanvasAgg(figure)
         yield list(figure.subplots(rows, panels, squeeze=False, **layout).flat)
         _share_legend(figure)
         faults = draw_legibly(figure)
-    # A palette makes the image a third of the size, and a page holds many.
-    image = BytesIO()
-    Image.fromarray(np.asarray(pixels.buffer_rgba())).convert("RGB").quantize(
-        128, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE
-    ).save(image, "png")
-    content = {"image/png": base64.b64encode(image.getvalue()).decode(), "text/plain": alt}
-    display(content, metadata={"image/png": {"alt": alt, "width": 860}, "label_faults": faults}, raw=True)
+    content = {"image/png": _encoded_png(canvas), "text/plain": alt}
+    display(content, metadata={"image/png": {"alt": alt, "width": _SHOWN_WIDTH}, "label_faults": faults}, raw=True)
+
+
+def _encoded_png(canvas: FigureCanvasAgg) -> str:
+    """Return a drawn figure as a PNG in base 64. A palette makes it a third of the size, and a page holds many."""
+    full_colour = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    with_palette = full_colour.quantize(_COLOURS_IN_IMAGE, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    png = BytesIO()
+    with_palette.save(png, "png")
+    return base64.b64encode(png.getvalue()).decode()
 
 
 def _share_legend(figure: Figure) -> None:
     """Gather the panels' legends into one above them, in as many columns as fit."""
-    entries: dict[str, Artist] = {}
-    title = None
-    for ax in figure.axes:
-        entries |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
-        if own := ax.get_legend():  # seaborn's histograms keep their entries nowhere else
-            labels = [text.get_text() for text in own.texts]
-            for label, handle in zip(labels, own.legend_handles, strict=True):
-                entries.setdefault(label, handle or Artist())
-            if not any(label[:1].isalpha() for label in labels):  # bare numbers need their variable's name
-                title = own.get_title().get_text()
-            own.remove()
-    for columns in range(min(len(entries), 4), 0, -1):
+    entries, title = _take_legend_entries(figure)
+    most_columns = min(len(entries), _MOST_LEGEND_COLUMNS)
+    for columns in range(most_columns, 0, -1):
         legend = figure.legend(entries.values(), entries.keys(), loc="outside upper center", ncols=columns, title=title)
         if columns == 1 or legend.get_window_extent().width <= figure.bbox.width:
             return
         legend.remove()
 
 
+def _take_legend_entries(figure: Figure) -> tuple[dict[str, Artist], str | None]:
+    """Remove the panels' own legends. Return every label once with its symbol, and a title if they need one."""
+    entries: dict[str, Artist] = {}
+    title = None
+    for ax in figure.axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries.update(zip(labels, handles, strict=True))
+        panel_legend = ax.get_legend()
+        if panel_legend is None:
+            continue
+        # seaborn's histograms keep their entries nowhere but in the legend.
+        legend_labels = [text.get_text() for text in panel_legend.texts]
+        for label, handle in zip(legend_labels, panel_legend.legend_handles, strict=True):
+            entries.setdefault(label, handle or Artist())
+        if not any(label[:1].isalpha() for label in legend_labels):  # bare numbers need their variable's name
+            title = panel_legend.get_title().get_text()
+        panel_legend.remove()
+    return entries, title
+
+
 def dots(ax: Axes, x: ArrayLike, y: ArrayLike, colour: str, **more: Any) -> None:
     """Draw a scatter plot in one of ``COLOURS``. Many points are fainter than few, so that their density shows."""
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
-    style = {"color": COLOURS[colour], "s": 14, "alpha": 0.4 if len(x) > 150 else 0.8, "linewidth": 0}
-    sns.scatterplot(x=x, y=y, ax=ax, legend=False, **style | more)
+    opacity = 0.4 if len(x) > _MANY_POINTS else 0.8
+    style = {"color": COLOURS[colour], "s": 14, "alpha": opacity, "linewidth": 0, **more}
+    sns.scatterplot(x=x, y=y, ax=ax, legend=False, **style)
 
 
 def line(ax: Axes, x: ArrayLike, y: ArrayLike, **more: Any) -> None:
     """Join points in the order given, each with a marker."""
-    style = {"marker": "o", "markersize": 4, "markeredgewidth": 0}
-    sns.lineplot(x=np.asarray(x), y=np.asarray(y), ax=ax, estimator=None, sort=False, legend=False, **style | more)
+    style = {"marker": "o", "markersize": 4, "markeredgewidth": 0, **more}
+    sns.lineplot(x=np.asarray(x), y=np.asarray(y), ax=ax, estimator=None, sort=False, legend=False, **style)
 
 
 def log_scale(ax: Axes, which: Literal["x", "y"]) -> None:
@@ -119,14 +144,17 @@ def log_scale(ax: Axes, which: Literal["x", "y"]) -> None:
     ax.set(**{f"{which}scale": "log"})
     axis = ax.xaxis if which == "x" else ax.yaxis
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 100 * low else (1,)))  # two labels at least
+    # An axis that spans less than two powers of ten may hold only one of them, so 2 and 5 times each are labelled too.
+    multiples = (1, 2, 5) if high < 100 * low else (1,)
+    axis.set_major_locator(LogLocator(subs=multiples))
     plain_numbers(ax, which)
     axis.set_minor_formatter(NullFormatter())
 
 
 def plain_numbers(ax: Axes, which: Literal["x", "y"]) -> None:
     """Label an axis with thousands separators and no exponent."""
-    (ax.xaxis if which == "x" else ax.yaxis).set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis.set_major_formatter(FuncFormatter(lambda value, _position: f"{value:,.10g}"))
 
 
 def guide(**more: Any) -> dict[str, Any]:
