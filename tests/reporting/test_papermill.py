@@ -56,7 +56,7 @@ def test_papermill_refuses_a_runs_file(run, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("own", "injected", "wrong"),
+    ("defaults", "injected", "wrong"),
     [
         ("thresholds = [1, 3]", "thresholds = [1, 7]", []),
         ("thresholds = [1, 3]", 'thresholds = {"percent": 4}', ["thresholds"]),
@@ -65,8 +65,8 @@ def test_papermill_refuses_a_runs_file(run, tmp_path):
         ('lmg = ""', 'lmg = "navajo"\nnuts = True', []),
     ],
 )
-def test_a_notebooks_own_parameter_may_share_a_name_with_a_runs(own, injected, wrong):
-    assert misplaced(["", own, f"# Parameters\n{injected}", "thresholds = {}"]) == wrong
+def test_a_notebooks_own_parameter_may_share_a_name_with_a_runs(defaults, injected, wrong):
+    assert misplaced(["", defaults, f"# Parameters\n{injected}", "thresholds = {}"]) == wrong
 
 
 @pytest.mark.parametrize("text", ["lmg: navajo", "thresholds: [1, 3, 5]", "run_dir: runs/demo"])

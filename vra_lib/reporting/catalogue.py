@@ -1,25 +1,24 @@
-"""The notebooks that can be executed for a run, and which of them a run gets."""
+"""The notebooks that can be executed for a run, and which of them a run gets.
 
-import ast
+A run that executes no notebook loads this module too, so ``vra_lib.studies`` is imported only where it is needed.
+"""
+
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-
-from vra_lib.data.block_tables import MAX_OFFICE_BLOCKS, read_cases, read_coverage_blocks
 from vra_lib.data.files.yaml_text import read_yaml
+from vra_lib.data.geography.kinds import STATE
 from vra_lib.data.groups import all_groups
 from vra_lib.data.survey import DEMO_INPUT
+from vra_lib.reporting.notebook_settings import SET_BY_COMMAND, check_settings, default_settings, is_path_setting
 from vra_lib.runs.run_folder import Run
-from vra_lib.studies.periods import in_order
-from vra_lib.studies.samples import modelled
-from vra_lib.studies.variance_functions import read_counties
 from vra_lib.support.errors import InputError, suggest
 from vra_lib.support.resources import bundled
 
-GROUP_REPORT, TABLES_REPORT = "group-report", "counties-from-tables"
+GROUP_REPORT = "group-report"
+TABLES_REPORT = "counties-from-tables"
 #: Every notebook, in reading order.
 NOTEBOOKS = (
     "determinations",
@@ -41,12 +40,12 @@ NOTEBOOKS = (
 _WHOLE_RUN = ("determinations", "data-preparation", "variances", "validation", "sampling-for-the-count", TABLES_REPORT)
 #: These do not describe a run, or take long, so a run executes them only when asked by name.
 _ON_REQUEST = ("validation", "temporal", "synthetic-error", "sampling-for-the-count")
-_HANDFUL = 5
-#: The parameters that the command itself sets.
-_SET_BY_COMMAND = ("run_dir", "earlier_dirs", "lmg")
-_RANGES = {"percents": (1, 99), "blocks": (50, MAX_OFFICE_BLOCKS), "draws": (100, 20_000), "nations": (2, 1000)}
-#: The parameters that name a user's table.
-_TABLE_READERS = {"blocks_file": read_coverage_blocks, "cases_file": read_cases, "counties_file": read_counties}
+#: These are about areas with small samples, which the largest group seldom has.
+_ABOUT_SMALL_SAMPLES = ("minsamp", "synthetic-error")
+#: An area's sample is small if it has fewer respondents than this.
+_SMALL_SAMPLE = 5
+#: How many groups get a dossier under ``--reports default``.
+_DEFAULT_DOSSIERS = 5
 
 
 @dataclass(frozen=True)
@@ -74,21 +73,27 @@ class Report:
 
 
 def planned_reports(run: Run, selection: str) -> list[Report]:
-    """Return the reports for ``--reports none``, ``default`` or ``all``."""
+    """Return the reports for ``--reports none``, ``default`` or ``all``: the studies, and then the groups' dossiers."""
     if selection == "none":
         return []
-    groups = run.info["groups"] if selection == "all" else _leading_groups(run)[:_HANDFUL]
-    # The demonstration is a tour of the method, so it also scores the method against the truth.
-    left_out = {GROUP_REPORT, *_ON_REQUEST} - ({"validation"} if run.info["inputs"][0] == DEMO_INPUT else set())
-    left_out |= set() if "converted" in run.info["extras"] else {TABLES_REPORT}
+    left_out = {GROUP_REPORT, *_ON_REQUEST}
+    if run.info["inputs"][0] == DEMO_INPUT:
+        # The demonstration is a tour of the method, so it also scores the method against the truth.
+        left_out.remove("validation")
+    if not _used_tables(run):
+        left_out.add(TABLES_REPORT)
+    groups = run.info["groups"] if selection == "all" else _leading_groups(run)[:_DEFAULT_DOSSIERS]
     studies = [requested_report(run, name) for name in NOTEBOOKS if name not in left_out]
-    return [*studies, *(requested_report(run, GROUP_REPORT, lmg) for lmg in groups)]
+    dossiers = [requested_report(run, GROUP_REPORT, lmg) for lmg in groups]
+    return studies + dossiers
 
 
 def runs_for(name: str, runs: Sequence[Run]) -> list[Run]:
     """Check that a study has the runs that it takes, and put them in order of time."""
-    if _notebook(name) == "temporal":
-        if any("converted" in run.info["extras"] for run in runs):
+    if _notebook_named(name) == "temporal":
+        from vra_lib.studies.periods import in_order
+
+        if any(_used_tables(run) for run in runs):
             raise InputError("The study temporal models the person records alone. Give it runs without --tables.")
         return in_order(runs)
     if len(runs) != 1:
@@ -101,24 +106,25 @@ def requested_report(
 ) -> Report:
     """Check a request for one study. One that needs a group, and is given none, takes a well-sampled one.
 
-    ``settings`` are laid over the values that the group's file in ``params/lmg`` has for this notebook.
+    ``settings`` are laid over the values that the group's file in ``params/lmg`` has for this notebook. ``earlier``
+    are the runs of earlier periods, for the study that takes them.
     """
-    notebook = _notebook(name)
-    if notebook == TABLES_REPORT and "converted" not in run.info["extras"]:
+    notebook = _notebook_named(name)
+    if notebook == TABLES_REPORT and not _used_tables(run):
         raise InputError(f"The study {notebook} needs a run that had published tables (vra run --tables).")
     lmg = run.group(lmg).key if lmg else _default_group(run, notebook)
-    report = Report(notebook, lmg, {**_group_settings(lmg).get(notebook, {}), **(settings or {})})
-    _check_settings(notebook, report.settings)
+    chosen = {**_group_settings(lmg).get(notebook, {}), **(settings or {})}
+    check_settings(notebook, chosen, default_settings(Report(notebook).source))
+
     # A notebook runs inside the run folder, so a path must be made to work from there.
-    paths: dict[str, object] = {}
-    for setting, value in report.settings.items():
-        if setting in _TABLE_READERS or setting.endswith("_folder"):
-            paths[setting] = _from_reports(Path(str(value)), run)
+    for setting in chosen:
+        if is_path_setting(setting):
+            chosen[setting] = _path_from_reports(Path(str(chosen[setting])), run)
     if earlier:
-        for other in earlier:
-            other.group(report.lmg)
-        paths["earlier_dirs"] = [_from_reports(other.folder, run) for other in earlier]
-    return replace(report, settings={**report.settings, **paths})
+        for earlier_run in earlier:
+            earlier_run.group(lmg)  # refuses a run that lacks the group
+        chosen["earlier_dirs"] = [_path_from_reports(earlier_run.folder, run) for earlier_run in earlier]
+    return Report(notebook, lmg, chosen)
 
 
 def check_group_files(groups: Sequence[str]) -> None:
@@ -128,58 +134,51 @@ def check_group_files(groups: Sequence[str]) -> None:
 
 
 def _group_settings(lmg: str) -> dict[str, dict[str, object]]:
-    """Read a group's papermill file, and give each of its values to the notebooks that have such a parameter."""
+    """Read a group's papermill file in ``params/lmg``, and return its values by notebook.
+
+    The file is one flat list. Each value goes to every notebook that has such a parameter with another default.
+    """
     path = bundled("params") / "lmg" / f"{lmg}.yaml"
-    given = read_yaml(path) if path.is_file() else {}
-    if given.get("lmg", lmg) != lmg:
-        raise InputError(f"{path} should have 'lmg: {lmg}', like its name, not {given['lmg']!r}.")
-    values = {str(name): value for name, value in given.items() if name not in _SET_BY_COMMAND}
+    in_file = read_yaml(path) if path.is_file() else {}
+    if in_file.get("lmg", lmg) != lmg:
+        raise InputError(f"{path} should have 'lmg: {lmg}', like its name, not {in_file['lmg']!r}.")
+    values = {str(name): value for name, value in in_file.items() if name not in SET_BY_COMMAND}
     if not values:
         return {}
-    defaults = {notebook: _defaults(Report(notebook).source) for notebook in NOTEBOOKS}
-    known = {name for own in defaults.values() for name in own}
+
+    defaults_by_notebook = {notebook: default_settings(Report(notebook).source) for notebook in NOTEBOOKS}
+    known_names = set().union(*defaults_by_notebook.values())
     for name, value in values.items():
         if isinstance(value, Mapping):
             raise InputError(f"{path}: {name} is a run's parameter. It belongs in a file for 'vra run --params'.")
-        if name not in known:
-            raise InputError(f"{path}: no notebook has a parameter '{name}'.{suggest(name, known)}")
-    settings = {
-        notebook: {name: value for name, value in values.items() if name in own and value != own[name]}
-        for notebook, own in defaults.items()
-    }
-    try:
-        for notebook, own in settings.items():
-            _check_settings(notebook, own)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    return settings
+        if name not in known_names:
+            raise InputError(f"{path}: no notebook has a parameter '{name}'.{suggest(name, known_names)}")
+
+    by_notebook = {}
+    for notebook, defaults in defaults_by_notebook.items():
+        changed = {name: value for name, value in values.items() if name in defaults and value != defaults[name]}
+        try:
+            check_settings(notebook, changed, defaults)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        by_notebook[notebook] = changed
+    return by_notebook
 
 
-def _check_settings(notebook: str, settings: Mapping[str, object]) -> None:
-    defaults = _defaults(Report(notebook).source)
-    for setting, value in settings.items():
-        if setting not in defaults:
-            known = f"It has: {', '.join(defaults)}." if defaults else "It has none."
-            raise InputError(f"{notebook} has no parameter '{setting}'.{suggest(setting, defaults)} {known}")
-        if not _is_like(value, defaults[setting]):
-            raise InputError(f"The parameter {setting} takes a value like {defaults[setting]!r}, not {value!r}.")
-        low, high = _RANGES.get(setting, (-np.inf, np.inf))
-        if setting in _RANGES and not all(low <= number <= high for number in np.ravel(np.asarray(value))):
-            raise InputError(f"The parameter {setting} takes values from {low:,} to {high:,}, not {value!r}.")
-        if setting in _TABLE_READERS:
-            _TABLE_READERS[setting](str(value))  # so that a faulty table is refused, and does not fail the notebook
-        elif setting.endswith("_folder") and not Path(str(value)).is_dir():
-            raise InputError(f"{value} is not a folder.")
+def _used_tables(run: Run) -> bool:
+    """Say whether a run converted the Bureau's published tables (``vra run --tables``)."""
+    return "converted" in run.info["extras"]
 
 
-def _notebook(name: str) -> str:
+def _notebook_named(name: str) -> str:
+    """Return the entry of ``NOTEBOOKS`` that a user means, whatever the case and with dashes or underscores."""
     notebook = name.strip().lower().replace("_", "-")
     if notebook not in NOTEBOOKS:
         raise InputError(f"'{name}' is not a study.{suggest(name, NOTEBOOKS)} They are: {', '.join(NOTEBOOKS)}.")
     return notebook
 
 
-def _from_reports(path: Path, run: Run) -> str:
+def _path_from_reports(path: Path, run: Run) -> str:
     """Return a path as a run's notebooks reach it: relative, so that a page that is passed on names no home folder."""
     try:
         return os.path.relpath(path.resolve(), (run.folder / "reports").resolve())
@@ -188,36 +187,27 @@ def _from_reports(path: Path, run: Run) -> str:
 
 
 def _default_group(run: Run, notebook: str) -> str:
+    """Choose the group for a study that was given none. A study of the whole run gets an empty key."""
     if notebook in _WHOLE_RUN:
         return ""
-    if notebook in ("minsamp", "synthetic-error"):
-        # The largest group seldom has small samples, and they are these studies' subject.
-        small = modelled(run).query("n < 5 and lep_direct > 0")
-        if len(small):
-            return small["lmg"].mode()[0]
+    if notebook in _ABOUT_SMALL_SAMPLES:
+        from vra_lib.studies.samples import modelled
+
+        rows = modelled(run)
+        small_samples = rows[(rows["n"] < _SMALL_SAMPLE) & (rows["lep_direct"] > 0)]
+        if len(small_samples):
+            return small_samples["lmg"].mode()[0]  # the group that has the most of them
     return run.largest_group
 
 
 def _leading_groups(run: Run) -> list[str]:
-    """Rank the groups by covered areas, then by limited-English citizens, with each family's first in front."""
-    rows = run.reported.query("geo_type != 'state'")
-    ranked = rows.groupby("lmg")[["covered", "lep"]].sum().sort_values(["covered", "lep"], ascending=False).index
-    leaders = ranked[~ranked.map(lambda key: all_groups()[key].family).duplicated()]
-    return list(dict.fromkeys([*leaders, *ranked]))
+    """Rank the groups by covered areas, then by limited-English citizens.
 
-
-def _defaults(source: Path) -> dict[str, object]:
-    """Read the parameters cell, less the run folders and the group."""
-    cell = source.read_text(encoding="utf-8").partition('tags=["parameters"]')[2].partition("\n# %%")[0]
-    assignments = (node for node in ast.parse(cell).body if isinstance(node, ast.Assign))
-    defaults = {ast.unparse(node.targets[0]): ast.literal_eval(node.value) for node in assignments}
-    return {name: value for name, value in defaults.items() if name not in _SET_BY_COMMAND}
-
-
-def _is_like(value: object, default: object) -> bool:
-    """Say whether a value is of its default's kind. Every number that a notebook takes is positive."""
-    if isinstance(default, list):
-        return isinstance(value, list) and bool(value) and all(_is_like(item, default[0]) for item in value)
-    if isinstance(default, bool) or not isinstance(value, int | float):
-        return type(value) is type(default)
-    return type(value) in (int, type(default)) and value > 0
+    The first group of each family, such as the Asian groups, is moved to the front, so that the top few are varied.
+    """
+    below_states = run.reported[run.reported["geo_type"] != STATE]
+    totals = below_states.groupby("lmg")[["covered", "lep"]].sum()
+    ranked = totals.sort_values(["covered", "lep"], ascending=False).index
+    families = ranked.map(lambda lmg: all_groups()[lmg].family)
+    follows_a_relative = families.duplicated()
+    return [*ranked[~follows_a_relative], *ranked[follows_a_relative]]

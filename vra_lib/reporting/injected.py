@@ -15,19 +15,26 @@ from vra_lib.support.errors import InputError, listed
 
 #: A name that a cell sets, and the first character of its value.
 _ASSIGNMENT = re.compile(r"^(\w+) = (.)", re.MULTILINE)
+#: The first line of the cell that papermill injects.
+_PAPERMILL_HEADING = "# Parameters\n"
 
 
 class WrongParameterFile(InputError):
     """Shown in a notebook as its message alone."""
 
     def _render_traceback_(self) -> list[str]:
+        """IPython shows this in place of a traceback."""
         return [str(self)]
 
 
 def refuse_run_parameters() -> None:
     """Stop the notebook that is running if papermill has injected a run's parameters into it."""
     shell = get_ipython()
-    if names := misplaced(shell.user_ns.get("In", []) if shell else []):
+    if shell is None:
+        return
+    executed_cells = shell.user_ns.get("In", [])
+    names = misplaced(executed_cells)
+    if names:
         raise WrongParameterFile(
             f"These are a run's parameters, not this notebook's: {listed(names)}. A file like params/example.yaml is "
             "for 'vra run --params FILE --out DIR', after which papermill takes '-p run_dir DIR'. The files for "
@@ -38,13 +45,17 @@ def refuse_run_parameters() -> None:
 def misplaced(cells: Sequence[str]) -> list[str]:
     """Return the run's parameters that papermill's cell sets, given the source of the cells executed so far.
 
-    That cell follows the notebook's own parameters. One of those may share a name with a run's, as the minsamp
-    study's list of ``thresholds`` does, but none is a mapping.
+    papermill puts that cell straight after the notebook's own parameters. One of those may share a name with a run's,
+    as the minsamp study's list of ``thresholds`` does. Such a name is misplaced only if its value is a mapping, which
+    no notebook takes.
     """
-    return [
-        name
-        for own, cell in pairwise(cells)
-        if cell.startswith("# Parameters\n")
-        for name, opening in _ASSIGNMENT.findall(cell)
-        if name in Parameters.model_fields and (opening == "{" or name not in dict(_ASSIGNMENT.findall(own)))
-    ]
+    names = []
+    for previous_cell, cell in pairwise(cells):
+        if not cell.startswith(_PAPERMILL_HEADING):
+            continue
+        notebook_parameters = {name for name, _ in _ASSIGNMENT.findall(previous_cell)}
+        for name, first_character in _ASSIGNMENT.findall(cell):
+            is_mapping = first_character == "{"
+            if name in Parameters.model_fields and (is_mapping or name not in notebook_parameters):
+                names.append(name)
+    return names

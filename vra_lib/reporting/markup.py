@@ -24,8 +24,11 @@ def highlighted(source: str, language: str = "python") -> Markup:
 
 @cache
 def _parser() -> MarkdownIt:
-    return MarkdownIt("commonmark", {"html": False}).enable("table").use(dollarmath_plugin, renderer=_formula)
+    """Return a parser of CommonMark with tables and with formulas between dollar signs. It escapes any raw HTML."""
+    parser = MarkdownIt("commonmark", {"html": False})
+    return parser.enable("table").use(dollarmath_plugin, renderer=_formula)
 
 
 def _formula(latex: str, options: dict[str, Any]) -> str:
+    """Turn LaTeX into MathML. A formula between double dollar signs is in display mode, and gets its own line."""
     return convert(latex, display="block" if options["display_mode"] else "inline")

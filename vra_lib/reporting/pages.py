@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from vra_lib import DISTRIBUTION
-from vra_lib.reporting.display import plural, preface, standing
 from vra_lib.reporting.markup import highlighted, markdown
+from vra_lib.reporting.wording import plural, preface, standing
 from vra_lib.runs.run_folder import Run
 
 if TYPE_CHECKING:  # it takes a second to import
@@ -18,21 +18,31 @@ if TYPE_CHECKING:  # it takes a second to import
 
 
 def render(template: str, run: Run, **content: Any) -> str:
-    """Fill in one of the templates."""
-    frame = {"standing": standing(run), "preface": preface(run), "footer": _footer(run)}
-    return _templates().get_template(template).render(run=run, **frame, **content)
+    """Fill in one of the templates with ``content``, and with what every page says about its run."""
+    on_every_page = {"standing": standing(run), "preface": preface(run), "footer": _footer(run)}
+    return _templates().get_template(template).render(run=run, **on_every_page, **content)
+
+
+def notebook_title(notebook: "NotebookNode") -> str:
+    """Return the heading that a notebook opens with."""
+    first_line, _, _ = notebook.cells[0].source.partition("\n")
+    return first_line.lstrip("# ")
 
 
 def notebook_page(notebook: "NotebookNode", run: Run, name: str, subject: str) -> str:
     """Render a notebook with its code folded away. ``subject`` names the group that it was run for, if any."""
-    heading, _, introduction = notebook.cells[0].source.partition("\n")
-    cells = [{**notebook.cells[0], "source": introduction}, *notebook.cells[1:]]
-    title = heading.lstrip("# ")
+    # The template sets the title itself, so the first cell loses its first line.
+    first_cell, *other_cells = notebook.cells
+    _, _, introduction = first_cell.source.partition("\n")
+    cells = [{**first_cell, "source": introduction}, *other_cells]
+    title = notebook_title(notebook)
     return render("notebook.html", run, cells=cells, title=title, subject=subject, name=name, root="../")
 
 
 def _footer(run: Run) -> str:
-    estimated_by, installed = run.info["versions"][DISTRIBUTION], version(DISTRIBUTION)
+    """Name the version that made the estimates, and the one that makes the page if that is another."""
+    estimated_by = run.info["versions"][DISTRIBUTION]
+    installed = version(DISTRIBUTION)
     if estimated_by == installed:
         return f"Made with {DISTRIBUTION} {installed}."
     return f"The estimates were made with {DISTRIBUTION} {estimated_by}, and this page with {installed}."
@@ -40,6 +50,7 @@ def _footer(run: Run) -> str:
 
 @cache
 def _templates() -> Environment:
+    """Return the templates in ``templates/``. They escape every value, and fail on one that is missing."""
     loader = FileSystemLoader(Path(__file__).with_name("templates"))
     templates = Environment(
         loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -48,6 +59,11 @@ def _templates() -> Environment:
         "markdown": markdown,
         "plural": plural,
         "python": highlighted,
-        "without_colour": lambda text: re.sub(r"\x1b\[[0-9;]*m", "", text),
+        "without_colour": _without_colour,
     }
     return templates
+
+
+def _without_colour(text: str) -> str:
+    """Remove the escape codes with which a terminal is told to colour text."""
+    return re.sub(r"\x1b\[[0-9;]*m", "", text)

@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 
 from vra_lib.reporting.catalogue import GROUP_REPORT, Report
 from vra_lib.reporting.front_page import front_page
-from vra_lib.reporting.pages import notebook_page
+from vra_lib.reporting.pages import notebook_page, notebook_title
 from vra_lib.reporting.places import PAGE, place_page
 from vra_lib.reporting.study_links import with_current_links
 from vra_lib.reporting.verdicts import record_verdicts
@@ -23,7 +23,12 @@ from vra_lib.support.progress import LOG, track
 from vra_lib.support.workers import dismiss_workers
 
 if TYPE_CHECKING:
+    from nbformat import NotebookNode
+
     from vra_lib.reporting.execution import Kernels
+
+#: A report is stored as a page, and as the executed notebook.
+_REPORT_SUFFIXES = ("html", "ipynb")
 
 
 def publish(run: Run, reports: Sequence[Report], jobs: int, checked: Sequence[str] = ()) -> None:
@@ -32,19 +37,22 @@ def publish(run: Run, reports: Sequence[Report], jobs: int, checked: Sequence[st
     The front page gets a verdict on each group that has a dossier, and on those that are to be ``checked``.
     """
     rows = decisions(run)
-    with ThreadPoolExecutor(1) as thread:  # these two need no report, and fill the wait for other processes
+    # The sheets and the workbook need no report, so a thread writes them while this one waits for other processes.
+    with ThreadPoolExecutor(1) as thread:
         sheets = thread.submit(_write_sheets, run, rows)
-        coming = {report.lmg for report in reports if report.notebook == GROUP_REPORT}
-        record_verdicts(run, [lmg for lmg in checked if lmg not in coming], jobs)
+        # A dossier reaches its group's verdict itself, so only the other groups are checked here.
+        awaiting_dossier = {report.lmg for report in reports if report.notebook == GROUP_REPORT}
+        record_verdicts(run, [lmg for lmg in checked if lmg not in awaiting_dossier], jobs)
         if checked and jobs > 1:
-            dismiss_workers()
-        verdicts = _execute_all(run, reports, jobs) if reports else {}
-    sheets.result()
-    dossiers = [
-        entry["lmg"] for entry in run.reports.values() if entry["notebook"] == GROUP_REPORT and "error" not in entry
-    ]
-    record_verdicts(run, list(dict.fromkeys([*checked, *dossiers])), jobs, verdicts)
-    _renew_links(run, dossiers)
+            dismiss_workers()  # the kernels need their memory
+        dossier_verdicts = _execute_all(run, reports, jobs) if reports else {}
+    sheets.result()  # raises any error that the thread met
+
+    with_dossier = _groups_with_dossier(run)
+    # A group whose dossier has just failed, or was made by an earlier command, may still lack its verdict.
+    needing_verdict = list(dict.fromkeys([*checked, *with_dossier]))
+    record_verdicts(run, needing_verdict, jobs, dossier_verdicts)
+    _renew_links(run, with_dossier)
     with staged(run.folder) as scratch:
         (scratch / "index.html").write_text(front_page(run, rows), encoding="utf-8")
 
@@ -61,20 +69,34 @@ def load_jupyter() -> type["Kernels"]:
 
 def remaining(run: Run, reports: Sequence[Report]) -> list[Report]:
     """Return those of ``reports`` that the run does not yet hold, executed with the same settings."""
-    done = {name: entry.get("settings") for name, entry in run.reports.items() if "error" not in entry}
-    left = [report for report in reports if report.name not in done or (done[report.name] or {}) != report.settings]
-    if kept := len(reports) - len(left):
-        LOG.info("Resuming: %d of %d reports were already executed.", kept, len(reports))
-    return left
+    finished = {name: entry for name, entry in run.reports.items() if "error" not in entry}
+    to_execute = []
+    for report in reports:
+        if report.name not in finished or finished[report.name].get("settings", {}) != report.settings:
+            to_execute.append(report)
+    kept_count = len(reports) - len(to_execute)
+    if kept_count:
+        LOG.info("Resuming: %d of %d reports were already executed.", kept_count, len(reports))
+    return to_execute
 
 
 def pages_of(folder: Path) -> list[str]:
     """List the pages of the run that ``folder`` holds, and nothing that the user has put beside them."""
-    names = [Path(name).name for name in read_json(folder / REPORT_LIST)]
-    return [REPORT_LIST, "index.html", *(f"reports/{name}.{suffix}" for name in names for suffix in ("html", "ipynb"))]
+    pages = [REPORT_LIST, "index.html"]
+    for listed_name in read_json(folder / REPORT_LIST):
+        name = Path(listed_name).name  # these files will be deleted, so an edited list must not lead out of the folder
+        pages += [f"reports/{name}.{suffix}" for suffix in _REPORT_SUFFIXES]
+    return pages
+
+
+def _groups_with_dossier(run: Run) -> list[str]:
+    """Return the groups whose dossier the run holds, executed to its end."""
+    finished = [entry for entry in run.reports.values() if "error" not in entry]
+    return [entry["lmg"] for entry in finished if entry["notebook"] == GROUP_REPORT]
 
 
 def _write_sheets(run: Run, rows: pd.DataFrame) -> None:
+    """Write the workbook and the page of places from the ``rows`` of a run's decisions, unless the run has them."""
     with staged(run.folder) as scratch:
         if not (run.folder / WORKBOOK).exists():
             write_workbook(run, rows, scratch / WORKBOOK)
@@ -84,11 +106,14 @@ def _write_sheets(run: Run, rows: pd.DataFrame) -> None:
 
 def _execute_all(run: Run, reports: Sequence[Report], jobs: int) -> dict[str, Any]:
     """Execute and list the reports, and return the verdicts that the dossiers among them reached."""
-    entries, verdicts = dict(run.reports), {}
+    entries = dict(run.reports)
+    verdicts = {}
+    # The validation study takes much the longest. Started first, it does not leave the other cores idle at the end.
     longest_first = sorted(reports, key=lambda report: report.notebook != "validation")
     # Threads are enough: the work happens in the kernels' own processes.
     parallel = Parallel(jobs, backend="threading", return_as="generator_unordered", batch_size=1)
-    with closing(load_jupyter()(run.folder / "reports")) as kernels:
+    kernels_class = load_jupyter()
+    with closing(kernels_class(run.folder / "reports")) as kernels:
         results = parallel(delayed(_make)(report, run, kernels) for report in longest_first)
         for entry in track(results, "Executing reports", len(reports)):
             if "verdict" in entry:
@@ -100,6 +125,11 @@ def _execute_all(run: Run, reports: Sequence[Report], jobs: int) -> dict[str, An
 
 
 def _make(report: Report, run: Run, kernels: "Kernels") -> dict[str, Any]:
+    """Execute one report, write its page and its notebook, and return its entry for the run's list of reports.
+
+    The entry has the ``notebook``, the ``lmg`` and any ``settings``; and either the ``error``, or the ``title`` with
+    any ``verdict`` that the notebook reached.
+    """
     import nbformat
 
     from vra_lib.reporting.execution import ReportError
@@ -113,26 +143,41 @@ def _make(report: Report, run: Run, kernels: "Kernels") -> dict[str, Any]:
     try:
         notebook = kernels.execute(report.source, parameters)
     except ReportError as error:
-        _remove(run.folder, report.name)
+        _remove_report(run.folder, report.name)  # an earlier execution's page must not pass for this one's
         return entry | {"error": str(error)}
     with staged(run.folder / "reports") as scratch:
         nbformat.write(notebook, scratch / f"{report.name}.ipynb")
         page = notebook_page(notebook, run, report.name, report.subject)
         (scratch / f"{report.name}.html").write_text(page, encoding="utf-8")
-    handed = (output.get("metadata", {}) for cell in notebook.cells for output in cell.get("outputs", []))
-    entry |= next(({"verdict": dict(own["verdict"])} for own in handed if "verdict" in own), {})
-    return entry | {"title": notebook.cells[0].source.partition("\n")[0].lstrip("# ")}
+    verdict = _handed_over(notebook, "verdict")
+    if verdict is not None:
+        entry["verdict"] = verdict
+    return entry | {"title": notebook_title(notebook)}
+
+
+def _handed_over(notebook: "NotebookNode", name: str) -> dict[str, Any] | None:
+    """Return what an executed notebook kept under ``name`` with :func:`display.hand_over`, if anything."""
+    for cell in notebook.cells:
+        for output in cell.get("outputs", []):
+            metadata = output.get("metadata", {})
+            if name in metadata:
+                return dict(metadata[name])
+    return None
 
 
 def _renew_links(run: Run, groups: Sequence[str]) -> None:
+    """Make these groups' dossiers link to the studies that the run has now."""
     for lmg in groups:
         path = run.folder / "reports" / f"{Report(GROUP_REPORT, lmg).name}.html"
-        page = path.read_text(encoding="utf-8") if path.exists() else ""
-        if (renewed := with_current_links(page, run, lmg)) != page:
+        if not path.exists():
+            continue
+        page = path.read_text(encoding="utf-8")
+        renewed = with_current_links(page, run, lmg)
+        if renewed != page:
             with staged(path.parent) as scratch:
                 (scratch / path.name).write_text(renewed, encoding="utf-8")
 
 
-def _remove(folder: Path, name: str) -> None:
-    for suffix in ("html", "ipynb"):
+def _remove_report(folder: Path, name: str) -> None:
+    for suffix in _REPORT_SUFFIXES:
         (folder / "reports" / f"{name}.{suffix}").unlink(missing_ok=True)

@@ -5,24 +5,33 @@ import re
 from IPython.display import display
 from markupsafe import Markup
 
+from vra_lib.reporting.catalogue import GROUP_REPORT
 from vra_lib.runs.run_folder import Run
 
-_SECTION = re.compile(r'<div class="study-links">.*?</div>', re.DOTALL)
-_PAGE = Markup(
-    '<div class="study-links"><p>{}</p><ul>{}</ul><p class="small"><code>vra study NAME RUN_DIR --lmg {}</code> adds a '
+_SECTION = Markup(
+    '<div class="study-links"><p>{lead}</p><ul>{items}</ul>'
+    '<p class="small"><code>vra study NAME RUN_DIR --lmg {lmg}</code> adds a '
     "study: model-classes, minsamp, covariate-screening, independence, variances or variance-functions.</p></div>"
 )
+#: Finds that section in a finished page.
+_SECTION_PATTERN = re.compile(r'<div class="study-links">.*?</div>', re.DOTALL)
 
 
 def study_links(run: Run, lmg: str) -> Markup:
-    """List the run's finished studies of this group, and of all its groups together."""
-    items = [
-        Markup('<li><a href="{}.html">{}</a>{}</li>').format(name, entry["title"], " (all groups)" * (not entry["lmg"]))
-        for name, entry in sorted(run.reports.items(), key=lambda item: not item[1]["lmg"])
-        if entry["lmg"] in (lmg, "") and entry["notebook"] != "group-report" and "error" not in entry
-    ]
+    """List the run's finished studies of this group, and then those of all its groups together."""
+    of_this_group = []
+    of_all_groups = []
+    for name, entry in run.reports.items():
+        if entry["notebook"] == GROUP_REPORT or "error" in entry:
+            continue
+        link = Markup('<a href="{}.html">{}</a>').format(name, entry["title"])
+        if not entry["lmg"]:
+            of_all_groups.append(Markup("<li>{} (all groups)</li>").format(link))
+        elif entry["lmg"] == lmg:
+            of_this_group.append(Markup("<li>{}</li>").format(link))
+    items = of_this_group + of_all_groups
     lead = "This run has these studies of the group:" if items else "This run has no study of the group yet."
-    return _PAGE.format(lead, Markup().join(items), lmg)
+    return _SECTION.format(lead=lead, items=Markup().join(items), lmg=lmg)
 
 
 def show_study_links(run: Run, lmg: str) -> None:
@@ -33,4 +42,5 @@ def show_study_links(run: Run, lmg: str) -> None:
 
 def with_current_links(page: str, run: Run, lmg: str) -> str:
     """Return a dossier's ``page`` with the studies that the run has now."""
-    return _SECTION.sub(lambda _: str(study_links(run, lmg)), page, count=1)
+    # Given as a string, the replacement would have its backslashes read as escapes.
+    return _SECTION_PATTERN.sub(lambda _: str(study_links(run, lmg)), page, count=1)

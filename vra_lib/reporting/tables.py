@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from vra_lib.data.geography.kinds import GEOGRAPHIES, geography_label
 from vra_lib.data.tabulation import size_covariates
 from vra_lib.data.tabulation.covariates import COVARIATES
-from vra_lib.reporting.display import COUNT, Columns
+from vra_lib.reporting.html_tables import COUNT, Columns
 from vra_lib.runs.run_folder import Run
-from vra_lib.studies.precision import LEVELS
-from vra_lib.studies.samples import GEOGRAPHY_LABELS
 
 STAGE_LABELS = {
     "cit": "Citizen",
@@ -58,6 +57,7 @@ DISCREPANCIES: Columns = {
     "relative": ("As % of direct", ".1%"),
     "standardized": ("In standard errors", ".2f"),
 }
+#: Kept only for copies of released notebooks.
 MODELS: Columns = {
     "where": "Areas",
     "stage": "Stage",
@@ -73,22 +73,28 @@ PARAMETERS: Columns = {
     "estimate": ("Estimate", ",.3f"),
     "se": ("Standard error", ",.3f"),
 }
+GLOSSARY: Columns = {"name": "Covariate", "paper": "In the paper", "meaning": "Meaning"}
 
 
 def tested(run: Run) -> Columns:
-    """Return the columns that the statute tests with any chance of meeting it, and any caution."""
-    chance = {"p_covered": ("Chance", ".0%")} if "p_covered" in run.estimates else {}
-    return {**_TESTED, **chance, **({"caveat": "Caution"} if run.is_allocated else {})}
+    """Return the columns that the statute tests, and those of the chance and the caution if the run has them."""
+    columns = dict(_TESTED)
+    if "p_covered" in run.estimates:
+        columns["p_covered"] = ("Chance", ".0%")
+    if run.is_allocated:
+        columns["caveat"] = "Caution"
+    return columns
 
 
 def readable(rows: pd.DataFrame) -> pd.DataFrame:
-    """Spell out the codes in rows of ``models.csv`` or ``parameters.csv``."""
-    region = (", " + rows["region"].str.title()).where(rows["region"] != "", "")
-    spelt = with_stages(rows).assign(where=rows["geo_type"].map(GEOGRAPHY_LABELS) + region)
+    """Spell out the codes in rows of ``models.csv`` or ``parameters.csv``, and say ``where`` each model was fitted."""
+    # In these files, geo_type holds a geography: the kinds of area that share one model.
+    areas = rows["geo_type"].map({geography: geography_label(geography) for geography in GEOGRAPHIES})
+    region_suffix = (", " + rows["region"].str.title()).where(rows["region"] != "", "")
+    spelt = with_stages(rows).assign(where=areas + region_suffix)
     if "model" in rows:
-        spelt = spelt.assign(
-            model=rows["model"].replace(MODEL_LABELS), covariates=rows["covariates"].str.replace(" ", ", ")
-        )
+        spelt["model"] = rows["model"].replace(MODEL_LABELS)
+        spelt["covariates"] = rows["covariates"].str.replace(" ", ", ")
     return spelt
 
 
@@ -98,15 +104,23 @@ def with_stages(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def by_fit(rows: pd.DataFrame, classes: str) -> tuple[pd.DataFrame, Columns]:
-    """Spread a table of ``Subject.compare`` out, with a column of relative discrepancies for each fit."""
-    labels = list(rows["fit"].unique())
-    wide = rows.set_index(["class", "areas", "direct", "fit"])["relative"].unstack()[labels].reset_index()
-    counts = {name: DISCREPANCIES[name] for name in ("areas", "direct")}
-    return wide, {"class": classes, **counts, **{label: (label, ".1%") for label in labels}}
+    """Spread a table of ``Subject.compare`` out, with a column of relative discrepancies for each fit.
+
+    Returns the wide table and its columns. ``classes`` is the heading of the first, which names the classes of area.
+    """
+    fits = list(rows["fit"].unique())
+    relative = rows.set_index(["class", "areas", "direct", "fit"])["relative"]
+    wide = relative.unstack("fit")[fits].reset_index()
+    columns = {"class": classes, "areas": DISCREPANCIES["areas"], "direct": DISCREPANCIES["direct"]}
+    for fit in fits:
+        columns[fit] = (fit, ".1%")
+    return wide, columns
 
 
 def quantiles(form: str) -> Columns:
-    """Return the columns of the quantiles in ``studies.precision``."""
+    """Return the columns of the quantiles in ``studies.precision``, each with the number format ``form``."""
+    from vra_lib.studies.precision import LEVELS  # a run that executes no notebook does without the studies
+
     return {f"{level:.0%}": (f"{level:.0%} point", form) for level in LEVELS}
 
 
@@ -115,13 +129,13 @@ def covariate_glossary(names: list[str] | None = None, own: Sequence[str] = ()) 
 
     Classes of sample size, and the user's ``own`` area covariates, are listed only if ``names`` has them.
     """
-    rows = [(name, *about) for name, about in COVARIATES.items() if names is None or name in names]
+    rows = []
+    for name, (in_paper, meaning) in COVARIATES.items():
+        if names is None or name in names:
+            rows.append((name, in_paper, meaning))
     for name in dict.fromkeys(names or ()):
         if size_covariates.is_derived(name):
             rows.append((name, "", size_covariates.meaning(name)))
         elif name in own:
             rows.append((name, "", "From the run's file of area covariates"))
     return pd.DataFrame(rows, columns=["name", "paper", "meaning"])
-
-
-GLOSSARY: Columns = {"name": "Covariate", "paper": "In the paper", "meaning": "Meaning"}

@@ -1,4 +1,7 @@
-"""Scrutinise groups for the front page, which gives a verdict even on those that have no dossier."""
+"""Scrutinise groups for the front page, which gives a verdict even on those that have no dossier.
+
+A run that checks no group loads this module too, so ``vra_lib.studies`` is imported only where it is needed.
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -8,7 +11,6 @@ from typing import Any
 import pandas as pd
 
 from vra_lib.runs.run_folder import VERDICT_LIST, Run
-from vra_lib.studies.dossier.scrutiny import Scrutiny
 from vra_lib.support.output import store_sorted
 from vra_lib.support.progress import track
 from vra_lib.support.workers import in_workers
@@ -17,26 +19,40 @@ from vra_lib.support.workers import in_workers
 _WORTH_WORKERS = 8
 
 
+def verdict_label(run: Run, lmg: str) -> str:
+    """Return the front page's words for a group's verdict, or for why it has none."""
+    entry = run.verdicts.get(lmg)
+    if not entry:
+        return "Not checked"
+    from vra_lib.studies.dossier.checks import VERDICTS
+
+    return VERDICTS.get(entry.get("verdict", ""), "Checks failed to run")
+
+
 def record_verdicts(run: Run, groups: Sequence[str], jobs: int, known: Mapping[str, Any] | None = None) -> None:
     """Add those of ``groups`` that have no verdict yet to the run's list, each as soon as it is known.
 
     Some may be ``known`` from their dossiers.
     """
     entries = run.verdicts | dict(known or {})
-    waiting = [lmg for lmg in groups if "verdict" not in entries.get(lmg, {})]
     if known:
         store_sorted(entries, run.folder / VERDICT_LIST)
+    waiting = [lmg for lmg in groups if "verdict" not in entries.get(lmg, {})]
     if not waiting:
         return
+    if len(waiting) < _WORTH_WORKERS:
+        jobs = 1
     tasks = [(run.folder, run.info["fingerprint"], lmg) for lmg in waiting]
-    results = in_workers(_summarise, tasks, jobs if len(waiting) >= _WORTH_WORKERS else 1)
-    for lmg, entry in track(results, "Checking groups", len(waiting)):
+    for lmg, entry in track(in_workers(_check_group, tasks, jobs), "Checking groups", len(waiting)):
         entries[lmg] = entry
         store_sorted(entries, run.folder / VERDICT_LIST)
-    _opened.cache_clear()
+    _opened.cache_clear()  # without workers, it is this process that holds the second copy of the run
 
 
-def _summarise(folder: Path, fingerprint: str, lmg: str) -> tuple[str, dict[str, Any]]:
+def _check_group(folder: Path, fingerprint: str, lmg: str) -> tuple[str, dict[str, Any]]:
+    """Return a group's key with its entry for the list of verdicts: the summary of its checks, or their ``error``."""
+    from vra_lib.studies.dossier.scrutiny import Scrutiny
+
     try:
         # On one group's small tables, Arrow's strings cost a fifth of the time.
         with pd.option_context("mode.string_storage", "python"):
@@ -49,6 +65,7 @@ def _summarise(folder: Path, fingerprint: str, lmg: str) -> tuple[str, dict[str,
 def _opened(folder: Path, _fingerprint: str) -> Run:
     """Open a run once for all of a worker's groups. A later run in the same folder has another fingerprint."""
     run = Run(folder)
-    for shared in ("estimates", "models", "parameters", "places"):  # read now, so that each group's view has them
-        getattr(run, shared)
+    # A run reads each table when it is first asked for. Asked for now, they are shared by every group's view of it.
+    for table in ("estimates", "models", "parameters", "places"):
+        getattr(run, table)
     return run
