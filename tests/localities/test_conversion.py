@@ -70,6 +70,6 @@ def test_intervals_hold_the_truth_when_the_model_is_true():
 
 def test_a_place_without_pumas_takes_its_states_ratios_and_every_level_of_doubt():
     pumas = Sampled(np.full((1, COUNT + 1), 1000.0), np.array([20.0]))
-    found = conversion.place_ratios(pumas, sparse.csr_array((1, 1)), known(TUNING.state), TUNING)
-    assert not found.mean.any()
-    assert found.covariance[0] == pytest.approx(TUNING.state + TUNING.between + 2 * TUNING.within)
+    ratios = conversion.place_ratios(pumas, sparse.csr_array((1, 1)), known(TUNING.state), TUNING)
+    assert not ratios.mean.any()
+    assert ratios.covariance[0] == pytest.approx(TUNING.state + TUNING.between + 2 * TUNING.within)

@@ -111,7 +111,9 @@ def test_a_table_that_disagrees_with_its_state_loses_its_weight(factor, lines, c
     wrong = scaled(language, factor, lines)
     paired, alone = run(wrong, cvap), run(wrong)
     for result in (paired, alone):
-        assert any("and the state disagree" in said and compared_with in said for said in result.info["warnings"])
+        assert any(
+            "and the state disagree" in warning and compared_with in warning for warning in result.info["warnings"]
+        )
     assert np.log(counties(paired)["lep"] / clean["lep"]).abs().median() < 0.25
     assert holds(counties(paired), clean) > 0.9
     assert (counties(alone)["lep_se"] / counties(alone)["lep"]).min() > 0.8 * abs(np.log(factor))
@@ -133,7 +135,7 @@ def test_whole_percentages_and_a_scaled_denominator_are_noticed(language, cvap, 
 @pytest.mark.parametrize("column", ["C16001_005E", "GEOID"])
 def test_tables_that_disagree_place_by_place_get_wider_intervals(column, language, cvap, clean):
     result = run(language.assign(**{column: np.roll(language[column], 1)}), cvap)
-    assert any("disagree place by place" in said for said in result.info["warnings"])
+    assert any("disagree place by place" in warning for warning in result.info["warnings"])
     rows = counties(result)
     assert holds(rows, clean) > 0.85 and (rows["lep_high"] <= rows["base"]).all()
 

@@ -26,13 +26,13 @@ for_each_reader = pytest.mark.parametrize("reader", READERS)
 
 
 def _from_tables(rows):
-    found = tables.read_published_tables([rows])
-    return found.places["geo_id"].tolist(), found.notices
+    published = tables.read_published_tables([rows])
+    return published.places["geo_id"].tolist(), published.notices
 
 
 def _from_populations(rows):
-    found = read_county_populations(rows)
-    return found.counts.index.tolist(), found.notices
+    populations = read_county_populations(rows)
+    return populations.counts.index.tolist(), populations.notices
 
 
 @for_each_reader
@@ -94,8 +94,8 @@ def test_area_covariates_and_outlines_pass_over_other_areas(tmp_path):
         ["0500000US35001", "620L600US50A-1", "61000US35003", "35005"],
         ["A", "", "", "State House District 5"],
     )
-    found = read_area_covariates(pd.DataFrame({"geo_id": codes, "name": names, "x": range(4)}))
-    assert [area.geo_type for area in found.areas] == ["county", "other", "other", "other"]
+    covariates = read_area_covariates(pd.DataFrame({"geo_id": codes, "name": names, "x": range(4)}))
+    assert [area.geo_type for area in covariates.areas] == ["county", "other", "other", "other"]
     square = {"type": "Polygon", "coordinates": [[[0, 0], [0, 1], [1, 1], [0, 0]]]}
     features = [
         {"properties": {"GEOID": code, "NAMELSAD": name}, "geometry": square}
@@ -116,8 +116,11 @@ def test_a_renamed_line_is_never_taken_for_another_tables(label):
 
 
 def test_other_renamed_lines_are_named_and_other_tables_lines_are_not():
-    found = tables.read_published_tables([long_table("spanish_lep", "B19013_001", "S1601_C01_001")])
-    assert list(found.estimates) == ["C16001_005"] and "were not used: spanish_lep." in sort_out(found.notices)[1][0]
+    published = tables.read_published_tables([long_table("spanish_lep", "B19013_001", "S1601_C01_001")])
+    assert (
+        list(published.estimates) == ["C16001_005"]
+        and "were not used: spanish_lep." in sort_out(published.notices)[1][0]
+    )
     wide = world.table("C16001_005").assign(everyoneE=9000, everyoneM=10)
     assert "were not used: everyone." in sort_out(tables.read_published_tables([wide]).notices)[1][0]
 
@@ -132,8 +135,8 @@ def test_the_limit_on_rows_holds_but_a_long_file_of_tracts_is_only_left(tmp_path
     with zipfile.ZipFile(tmp_path / "whole.zip", "w") as archive:
         archive.writestr("County.csv", header + counties)
         archive.writestr("Tract.csv", header + "1400000US35001000100,1,1\n" * 1_100_000)
-    found = tables.read_published_tables([tmp_path / "whole.zip"])
-    assert len(found.places) == 1 and "were not used: Tract.csv" in found.notices[0]
+    published = tables.read_published_tables([tmp_path / "whole.zip"])
+    assert len(published.places) == 1 and "were not used: Tract.csv" in published.notices[0]
     (tmp_path / "long.csv").write_text(header + counties * 1_000_001)
     with pytest.raises(InputError, match="more rows than the limit of 1,000,000"):
         tables.read_published_tables([tmp_path / "long.csv"])

@@ -89,11 +89,11 @@ def from_census_reporter(frame, folder):
 )
 def test_every_form_gives_the_same_figures_and_its_years(form, tmp_path):
     frame = world.table("C16001")
-    found = read(form(frame, tmp_path))
-    assert found.places["geo_id"].tolist() == frame["GEO_ID"].str[-5:].tolist()
-    assert found.estimates["C16001_005"].tolist() == frame["C16001_005E"].tolist()
-    assert found.margins["C16001_023"].tolist() == frame["C16001_023M"].tolist()
-    assert found.periods == {"C16001": (2015, 2019)}
+    published = read(form(frame, tmp_path))
+    assert published.places["geo_id"].tolist() == frame["GEO_ID"].str[-5:].tolist()
+    assert published.estimates["C16001_005"].tolist() == frame["C16001_005E"].tolist()
+    assert published.margins["C16001_023"].tolist() == frame["C16001_023M"].tolist()
+    assert published.periods == {"C16001": (2015, 2019)}
 
 
 @pytest.mark.parametrize("mark", ["-666666666", "-999999999", "-888888888.0", "-", "N", "(X)", "null", ""])
@@ -101,10 +101,10 @@ def test_an_annotation_is_never_a_number(mark):
     frame = world.table("C16001_00[15]").astype(str)
     frame.loc[0, "C16001_005E"] = mark
     frame.loc[1:4, "C16001_005M"] = ["-222222222", "**", "-555555555", "*****"]
-    found = read(frame)
-    assert np.isnan(found.estimates.loc[0, "C16001_005"])
-    assert np.array_equal(found.margins.loc[1:4, "C16001_005"], [np.nan, np.nan, 0, 0], equal_nan=True)
-    assert "no figure in 1 cell" in found.notices[0]
+    published = read(frame)
+    assert np.isnan(published.estimates.loc[0, "C16001_005"])
+    assert np.array_equal(published.margins.loc[1:4, "C16001_005"], [np.nan, np.nan, 0, 0], equal_nan=True)
+    assert "no figure in 1 cell" in published.notices[0]
 
 
 @pytest.mark.parametrize(
@@ -134,9 +134,9 @@ def test_one_table_of_two_periods_is_refused(tmp_path):
 
 def test_towns_are_kept_where_they_are_legal_units_and_joined_across_counties():
     codes = ["5502548000", "5510548000", "0900100000", "3500190150", "900104720"]
-    found = read(pd.DataFrame({"GEOID": codes, "C16001_005E": [30, 10, 0, 5, 7], "C16001_005M": [4, 3, 1, 1, 1]}))
-    assert found.places[["geo_id", "county"]].to_numpy().tolist() == [["0904720", "09001"], ["5548000", "55025"]]
-    assert (found.estimates.iloc[1, 0], found.margins.iloc[1, 0]) == (40, 5)
+    published = read(pd.DataFrame({"GEOID": codes, "C16001_005E": [30, 10, 0, 5, 7], "C16001_005M": [4, 3, 1, 1, 1]}))
+    assert published.places[["geo_id", "county"]].to_numpy().tolist() == [["0904720", "09001"], ["5548000", "55025"]]
+    assert (published.estimates.iloc[1, 0], published.margins.iloc[1, 0]) == (40, 5)
 
 
 @pytest.mark.parametrize(
@@ -183,12 +183,18 @@ def test_a_missing_line_is_subtracted_or_else_filled_in_with_a_wider_error():
 
 
 def test_ipums_and_pums_give_the_same_cells():
-    own = world.records()
-    columns = {"YEAR": 2018, "SERIAL": own.index, "STATEFIP": 35, "PUMA": own["PUMA"], "PERWT": own["PWGTP"]}
-    columns |= {"AGE": own["AGEP"], "CITIZEN": own["CIT"].map({1: 0, 4: 2, 5: 3}), "EDUCD": 63, "RACE": 1}
-    columns |= {"SPEAKENG": own["ENG"].map({0: 3, 1: 4, 2: 5, 3: 6, 4: 1}), "HISPAN": own["HISP"] - 1}
-    extract = pd.DataFrame(columns | {"LANGUAGE": np.where(own["LANP"] == 1200, 12, 1)})
-    assert np.array_equal(*(count_respondents([frame]).counts["hispanic"] for frame in (own, extract)))
+    records = world.records()
+    columns = {
+        "YEAR": 2018,
+        "SERIAL": records.index,
+        "STATEFIP": 35,
+        "PUMA": records["PUMA"],
+        "PERWT": records["PWGTP"],
+    }
+    columns |= {"AGE": records["AGEP"], "CITIZEN": records["CIT"].map({1: 0, 4: 2, 5: 3}), "EDUCD": 63, "RACE": 1}
+    columns |= {"SPEAKENG": records["ENG"].map({0: 3, 1: 4, 2: 5, 3: 6, 4: 1}), "HISPAN": records["HISP"] - 1}
+    extract = pd.DataFrame(columns | {"LANGUAGE": np.where(records["LANP"] == 1200, 12, 1)})
+    assert np.array_equal(*(count_respondents([frame]).counts["hispanic"] for frame in (records, extract)))
 
 
 def test_the_lines_are_those_of_the_bureaus_shells(real_data):

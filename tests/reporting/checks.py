@@ -27,7 +27,7 @@ def check_reports(run, older=()):
         prose = re.sub(r"<(details|style|pre).*?</\1>", "", html, flags=re.S)
         assert not re.search(r'\bnan\b|alt="A figure"', prose), page
         if page.stem not in older:
-            before, found, _ = unescape(prose.partition("<body>")[2]).partition(preface(run))
-            assert found and not re.search("illitera|\N{PLUS-MINUS SIGN}", before, re.I), page
+            before, its_preface, _ = unescape(prose.partition("<body>")[2]).partition(preface(run))
+            assert its_preface and not re.search("illitera|\N{PLUS-MINUS SIGN}", before, re.I), page
         for link in re.findall(r'(?:href|src)="([^"#]+)', html):
             assert (page.parent / link).is_file(), link
