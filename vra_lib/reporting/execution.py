@@ -93,19 +93,18 @@ class Kernels:
 
     def _attempt(self, source: Path, parameters: Mapping[str, object], *, socket_files: bool) -> NotebookNode:
         """Run a notebook in an idle kernel or a new one, and tell a failure to start from a later death."""
-        with tempfile.TemporaryDirectory(prefix="vra-report-") as scratch:
-            executed = Path(scratch) / "executed.ipynb"
-            try:
-                kernel = self._idle.pop()  # not tested first, since another thread could then take the last
-            except IndexError:
-                kernel = _Kernel(socket_files=socket_files)
-            try:
-                with self._in_use(kernel):
-                    notebook = self._run_papermill(kernel, source, parameters, executed)
-            except (RuntimeError, OSError, ZMQError) as error:
-                if _any_cell_began(executed):
-                    raise ReportError(f"the kernel stopped ({error})") from None
-                raise _FailedStart(error, kernel.stderr_end) from None
+        try:
+            kernel = self._idle.pop()  # not tested first, since another thread could then take the last
+        except IndexError:
+            kernel = _Kernel(socket_files=socket_files)
+        cells_begun: list[NotebookNode] = []
+        try:
+            with self._in_use(kernel):
+                notebook = self._run_papermill(kernel, source, parameters, cells_begun)
+        except (RuntimeError, OSError, ZMQError) as error:
+            if cells_begun:
+                raise ReportError(f"the kernel stopped ({error})") from None
+            raise _FailedStart(error, kernel.stderr_end) from None
         return _without_bookkeeping(notebook)
 
     @contextmanager
@@ -122,25 +121,29 @@ class Kernels:
                 kernel.end()
 
     def _run_papermill(
-        self, kernel: "_Kernel", source: Path, parameters: Mapping[str, object], executed: Path
+        self, kernel: "_Kernel", source: Path, parameters: Mapping[str, object], cells_begun: list[NotebookNode]
     ) -> NotebookNode:
-        """Run a notebook in ``kernel``. However far it gets, papermill saves it as the file ``executed``."""
-        try:
-            return papermill.execute_notebook(
-                jupytext.read(source),
-                executed,
-                dict(parameters),
-                kernel_name="python3",
-                language="python",
-                progress_bar=False,
-                request_save_on_cell_execute=False,
-                km=kernel,
-                resources={"metadata": {"path": str(self._working_folder)}},
-            )
-        except PapermillExecutionError as error:
-            if error.ename == TooThin.__name__:
-                return _up_to_the_stop(nbformat.read(executed, as_version=4))
-            raise ReportError(f"cell {error.exec_count} raised {error.ename}: {error.evalue}") from None
+        """Run a notebook in ``kernel``, adding each code cell to ``cells_begun`` as it is sent there."""
+        with tempfile.TemporaryDirectory(prefix="vra-report-") as scratch:
+            executed = Path(scratch) / "executed.ipynb"
+            try:
+                return papermill.execute_notebook(
+                    jupytext.read(source),
+                    executed,
+                    dict(parameters),
+                    kernel_name="python3",
+                    language="python",
+                    progress_bar=False,
+                    request_save_on_cell_execute=False,
+                    km=kernel,
+                    resources={"metadata": {"path": str(self._working_folder)}},
+                    on_cell_execute=lambda cell, **_: cells_begun.append(cell),
+                )
+            except PapermillExecutionError as error:
+                # A cell raised an error. papermill has saved the notebook as far as it got.
+                if error.ename == TooThin.__name__:
+                    return _up_to_the_stop(nbformat.read(executed, as_version=4))
+                raise ReportError(f"cell {error.exec_count} raised {error.ename}: {error.evalue}") from None
 
 
 class _Kernel(AsyncKernelManager):
@@ -229,14 +232,6 @@ def _up_to_the_stop(notebook: NotebookNode) -> NotebookNode:
             break
     notebook.cells = kept_cells
     return notebook
-
-
-def _any_cell_began(executed: Path) -> bool:
-    """Say whether papermill's saved copy of a notebook has a starting time for any cell."""
-    if not executed.exists():
-        return False
-    cells = nbformat.read(executed, as_version=4).cells
-    return any(cell.metadata.get("papermill", {}).get("start_time") for cell in cells)
 
 
 def _without_bookkeeping(notebook: NotebookNode) -> NotebookNode:
