@@ -7,6 +7,7 @@ import pandas as pd
 from vra_lib.data.geography.kinds import GEOGRAPHIES, geography_label
 from vra_lib.data.tabulation import size_covariates
 from vra_lib.data.tabulation.covariates import COVARIATES
+from vra_lib.models.registry import MODEL_CLASSES
 from vra_lib.reporting.html_tables import COUNT, Columns
 from vra_lib.runs.run_folder import Run
 
@@ -19,15 +20,10 @@ STAGE_LABELS = {
     "lep:ill": "Limited-English with illiterate",
     "all": "All",
 }
+#: Each value of the column ``model``: the calibrated method's, a model class, or a rate that stands in for a fit.
 MODEL_LABELS = {
     "calibrated": "Calibrated MLN-D",
-    "mln-d": "MLN-D",
-    "mln-f": "MLN-F",
-    "mln-f-bayes": "Bayesian MLN-F",
-    "dm": "DM",
-    "dm-nested": "DM, nested",
-    "dm-dirichlet": "Dirichlet",
-    "dm-2016": "Dirichlet, 2016",
+    **{name: model_class.label for name, model_class in MODEL_CLASSES.items()},
     "pooled": "Pooled rate",
     "per-area": "Jeffreys rate",
 }
