@@ -61,7 +61,10 @@ class Kernels:
 
     Each notebook starts with an empty namespace. A kernel in which one has failed is not used again.
 
-    TIMING
+    Sharing saves a quarter of the CPU time of ``vra run`` on the demonstration, with its 14 notebooks: 137 s, against
+    184 s with a fresh kernel for each. It costs memory: 2.6 GB at the peak, against 2.2. That is one pair of runs, with
+    child processes counted and numba's code already compiled, on two busy cores of an AMD EPYC with Python 3.11.
+    ``python -m tests.benchmarks.kernels`` repeats it. Sharing is worth keeping only while it saves a tenth.
     """
 
     def __init__(self, working_folder: Path) -> None:
