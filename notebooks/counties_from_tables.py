@@ -30,7 +30,7 @@ import pandas as pd
 
 import vra_lib
 from vra_lib.coverage.published import read_published
-from vra_lib.data.geography import all_states
+from vra_lib.law.units import is_county_of_towns
 from vra_lib.localities import conversion
 from vra_lib.localities.counties import FROM_TABLES
 from vra_lib.localities.measures import group_measures
@@ -83,7 +83,7 @@ tuning, measures = conversion.tuning_of("hispanic"), group_measures("hispanic")
 levels = {"state": "Among states", "between": "Among PUMAs", "within": "Within a PUMA"}
 spreads = pd.DataFrame({level: np.sqrt(np.diag(getattr(tuning, level))) for level in levels})
 spreads["measure"] = [measure.label for measure in measures.values()]
-spreads["tables"] = [", ".join(name for name in own.tables if name != "B16001X") for own in measures.values()]
+spreads["tables"] = [", ".join(name for name in measure.tables if name != "B16001X") for measure in measures.values()]
 columns = {"measure": "Measure", "tables": "Tables", "ratio": ("Usual ratio", ".2f")}
 columns |= {level: (heading, ".2f") for level, heading in levels.items()}
 table(spreads.assign(ratio=np.exp(tuning.mean)), columns, "How the Hispanic ratios vary")
@@ -159,8 +159,7 @@ def beside_list(estimates, files):
     """Add the Bureau's count, where it gives one, and its decision to the estimates of legal units."""
     listed = pd.concat(read_published(file, with_coverage=True).rows for file in files).query("not is_overlap")
     listed = listed.rename(columns={"VACLEP": "official"}).drop_duplicates(["geo_type", "geo_id", "lmg"])
-    legal = estimates["geo_type"] == [all_states()[code[:2]].jurisdiction_type for code in estimates["geo_id"]]
-    both = estimates[legal].drop(columns="FLAG_COV", errors="ignore")
+    both = estimates[~is_county_of_towns(estimates)].drop(columns="FLAG_COV", errors="ignore")
     both = both.merge(listed[["geo_type", "geo_id", "lmg", "official", "FLAG_COV"]], how="left")
     return both.assign(listed=both["FLAG_COV"] == 1)
 
@@ -172,8 +171,8 @@ def score(both):
     found = {"found": ours & both["listed"], "missed": ~ours & both["listed"], "extra": ours & ~both["listed"]}
     scores = {name: int(marked.sum()) for name, marked in found.items()}
     scores["error"] = np.log(counted["lep"] / counted["official"]).abs().median()
-    for name, own in {"covered": inside[counted["listed"]], "uncovered": inside[~counted["listed"]]}.items():
-        scores |= {f"{name}_counts": len(own), f"{name}_inside": int(own.sum())}
+    for name, held in {"covered": inside[counted["listed"]], "uncovered": inside[~counted["listed"]]}.items():
+        scores |= {f"{name}_counts": len(held), f"{name}_inside": int(held.sum())}
     return scores
 
 
@@ -183,7 +182,7 @@ scores = pd.DataFrame()
 if files:
     both = beside_list(tabled, files)
     by_group = both.groupby(["language", "kind"])
-    scores = pd.DataFrame({"language": language, "kind": kind, **score(own)} for (language, kind), own in by_group)
+    scores = pd.DataFrame({"language": language, "kind": kind, **score(pairs)} for (language, kind), pairs in by_group)
     columns = {"language": "Group", "kind": "Kind", **{n: (n.title(), COUNT) for n in ("found", "missed", "extra")}}
     table(scores, columns | {"error": ("Median error", ".0%")}, "Scores")
     wrong = both[both["listed"] != (both["covered"] == 1)]
@@ -195,10 +194,10 @@ if files:
 if files and len(counted := both[both["official"] > 0]):
     with drawing("Our count over the Bureau's, with its 90% interval, against the Bureau's count.") as (ax,):
         for label, listed, colour in (("On the list", True, "model"), ("Not covered", False, "direct")):
-            own = counted[counted["listed"] == listed]
-            low, middle, high = (own[name] / own["official"] for name in ("lep_low", "lep", "lep_high"))
-            ax.vlines(own["official"], low, high, color=COLOURS[colour], alpha=0.35, linewidth=1)
-            ax.scatter(own["official"], middle, color=COLOURS[colour], s=14, label=label)
+            places = counted[counted["listed"] == listed]
+            low, middle, high = (places[name] / places["official"] for name in ("lep_low", "lep", "lep_high"))
+            ax.vlines(places["official"], low, high, color=COLOURS[colour], alpha=0.35, linewidth=1)
+            ax.scatter(places["official"], middle, color=COLOURS[colour], s=14, label=label)
         ax.axhline(1, color=COLOURS["guide"], linewidth=1)
         ax.set(xscale="log", yscale="log", xlabel="The Bureau's count of LEP citizens", ylabel="Ours over the Bureau's")
         ax.set_yticks([0.25, 0.5, 1, 2], ["1/4", "1/2", "1", "2"])

@@ -35,7 +35,6 @@ from vra_lib.studies import decisions as study
 run = vra_lib.load(run_dir).only(lmg) if run_dir else vra_lib.run(lmg=lmg)
 rule = run.thresholds
 rows = study.decisions(run)
-rows["doubt"] = study.too_close(run, rows)
 banner(run)
 
 # %% [markdown]
@@ -61,6 +60,7 @@ say(
 # Coverage then travels in two ways. A covered tribal area, whether an American Indian area (AIA) or an Alaska
 # Native regional corporation (ANRC), covers *every* jurisdiction that it touches. A covered state covers only
 # those of its jurisdictions that are not under the percentage threshold; the others owe statewide materials only.
+# In eight states the jurisdictions are cities and towns, and a county there is never covered.
 #
 # Counts are rounded to whole people, percentages are formed from the rounded counts and rounded to 0.01, and only
 # then compared. Exactly 5.00% is not over 5%, so it covers no place in its own right. Nor is it under 5%, so a
@@ -74,6 +74,7 @@ say(
 
 # %% tags=["worked"]
 candidates = rows[rows["ILLRAT"].notna() & rows["LEPPCT"].notna()]
+candidates = candidates[candidates["jurisdiction"] | (candidates["geo_type"] != "county")]
 if len(candidates):
     place = candidates.loc[(candidates["closeness"] - 1).abs().idxmin()]
     lep, ill, citizens = (np.floor(place[count] + 0.5) for count in ("lep", "ill", "base"))  # halves go up
@@ -111,20 +112,20 @@ maps(run, rows)
 # %% [markdown]
 # Each point below is one group in one place. It is drawn if it is covered, is too close to call (see below), or
 # reaches a tenth of a size threshold. A point beyond a dashed line that is not covered fails the illiteracy test, or is
-# a state or tribal area, where the count does not apply. A covered point inside both lines is covered from outside.
+# a state or tribal area, where the count does not apply, or a county in a state of towns.
+# A covered point inside both lines is covered from outside.
 # Values under 1 person or 0.01%, and places with no respondent, are drawn at those values.
 
 
 # %%
 def points_to_draw(rows):
-    """Return every place that is covered, in doubt or near, with a position that a logarithmic axis can show."""
-    drawn = rows[(rows["covered"] == 1) | (rows["doubt"] != "") | (rows["closeness"] > 0.1)]
+    """Return every place that is covered, close or not tiny, with a position that a logarithmic axis can show."""
+    drawn = rows[(rows["covered"] == 1) | rows["close"] | (rows["closeness"] > 0.1)]
     return drawn.assign(
         people=drawn["VACLEP"].fillna(0).clip(lower=1),
         percent=drawn["LEPPCT"].fillna(0).clip(lower=0.01),
-        answer=np.where(drawn["covered"] == 1, "Covered", "Not covered")
-        + np.where(drawn["doubt"] != "", ", too close", ""),
-    ).sort_values(["covered", "doubt"])
+        answer=np.where(drawn["covered"] == 1, "Covered", "Not covered") + np.where(drawn["close"], ", too close", ""),
+    ).sort_values(["covered", "close"])
 
 
 # %%
@@ -152,14 +153,15 @@ else:
 # sampled.
 
 # %%
-close = rows.assign(answer=rows["covered"].map({1: "Yes", 0: "No"})).query("doubt != ''")
-columns = {**tables.PLACE_AND_LANGUAGE, "answer": "Covered", "doubt": "In doubt on", **tables.tested(run)}
+close = rows.assign(answer=rows["covered"].map({1: "Yes", 0: "No"})).query("close")
+columns = {**tables.PLACE_AND_LANGUAGE, "answer": "Covered", "too_close": "In doubt on", **tables.tested(run)}
 table(close, columns, "Too close to call")
 
 # %% [markdown]
 # ## Near misses
 #
-# These reach at least four fifths of a size threshold and are not covered.
+# These are the places above that are not covered, with the test that each fails. The first map and the places'
+# sheets call them *close*.
 
 # %%
 near = study.near_misses(rows)
@@ -234,14 +236,13 @@ figures.sweeps(sweeps, rule)
 def coverage_findings(rows, near, differ):
     """Count who is covered, and how firmly."""
     covered = rows[rows["covered"] == 1]
-    local, close = covered[covered["jurisdiction"]], rows[rows["doubt"] != ""]
+    local, close = covered[covered["jurisdiction"]], rows[rows["close"]]
     evidence = f"With the groups, that makes {plural(len(local), 'pair')}. " if len(local) else ""
     evidence += f"States and tribal areas add {plural(len(covered) - len(local), 'covered pair')}."
     yield f"The rule covers {plural(local['geo_id'].nunique(), 'jurisdiction')}.", evidence
-    evidence = f"Of those, {close['covered'].sum():,} covered and {(close['covered'] == 0).sum():,} not. " * bool(
-        len(close)
-    )
-    evidence += f"The run has {plural(len(near), 'near miss', 'near misses')}."
+    evidence = ""
+    if len(close):
+        evidence = f"Of those, {close['covered'].sum():,} covered and {len(near):,} not, which are the near misses."
     yield f"Too close to call: {plural(len(close), 'pair')}.", evidence
     if differ.empty:
         yield "The direct estimates would decide every pair the same way.", ""

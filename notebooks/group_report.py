@@ -48,7 +48,6 @@ from vra_lib.reporting.figures.canvas import COLOURS, drawing, guide
 from vra_lib.reporting.figures.maps import maps
 from vra_lib.reporting.study_links import show_study_links
 from vra_lib.studies.cautions import cautions
-from vra_lib.studies.decisions import NEAR
 from vra_lib.studies.diagnostics import main_table, stored_estimates
 from vra_lib.studies.dossier.checks import ALL_SIZES, MIN_AREAS, VERDICTS, limits
 from vra_lib.studies.dossier.scrutiny import Scrutiny
@@ -117,20 +116,20 @@ if run.is_allocated or run.outlines is not None:
 
 
 # %%
-def places_to_draw(rows, most=40):
-    """Return the places that are covered, close or near, as many as fit, and a sentence on any that do not."""
+def places_to_draw(rows, most=40, large=0.8):
+    """Return the places that are covered, close or large, as many as fit, and a sentence on any that do not."""
     sampled = rows[rows["n"].notna()]
-    notable = sampled[(sampled["covered"] == 1) | (sampled["too_close"] != "") | (sampled["closeness"] >= NEAR)]
+    notable = sampled[(sampled["covered"] == 1) | (sampled["too_close"] != "") | (sampled["closeness"] >= large)]
     if notable.empty:
         return sampled.head(8), "No place is covered or near a threshold. These come nearest."
     if len(notable) <= most:
         return (
             notable,
-            f"These are all the sampled places that are covered, too close, or at {NEAR:.0%} of a size threshold.",
+            f"These are all the sampled places that are covered, too close, or at {large:.0%} of a size threshold.",
         )
     nearest = notable.loc[(notable["closeness"] - 1).abs().nsmallest(most // 2).index.sort_values()]
     return nearest, (
-        f"{len(notable):,} sampled places are covered, too close, or at {NEAR:.0%} of a size threshold. The first "
+        f"{len(notable):,} sampled places are covered, too close, or at {large:.0%} of a size threshold. The first "
         f"figure has every such jurisdiction, and the second the {len(nearest)} places nearest to a size threshold."
     )
 
@@ -173,7 +172,7 @@ def readable_checks(checks):
         text = {level: f"{side} {check[level]:{form}}" for level in ("care", "unreliable") if pd.notna(check[level])}
         result = {"": "Not made", "sound": "Passed"}.get(check["result"]) or VERDICTS[check["result"]]
         by_chance = check["result"] == "sound" and side == "over" and check["value"] > check["care"]
-        text["result"] = result + ", as chance explains it" * by_chance
+        text["result"] = f"{result}, as chance explains it" if by_chance else result
         text["value"] = "" if pd.isna(check["value"]) else format(check["value"], f"z{form}")
         text["p"] = "" if pd.isna(check["p"]) else "<0.001" if check["p"] < 0.001 else f"{check['p']:.2g}"
         lines.append(check | text)
@@ -234,7 +233,7 @@ def formula(terms):
 
 STAGE_KEYS = ["geo_type", "region", "stage"]
 models, parameters = (frame[frame["lmg"] == group.key] for frame in (run.models, run.parameters))
-terms = {key: dict(zip(own["term"], own["estimate"], strict=True)) for key, own in parameters.groupby(STAGE_KEYS)}
+terms = {key: dict(zip(fit["term"], fit["estimate"], strict=True)) for key, fit in parameters.groupby(STAGE_KEYS)}
 fitted = tables.readable(models).assign(
     formula=[formula(terms.get(key, {})) for key in models[STAGE_KEYS].itertuples(index=False)],
     requested=models["requested"].str.replace(" ", ", "),
@@ -295,7 +294,7 @@ def one_step_a_row(fits):
 def fallback_sentences(fitted):
     """Return a sentence for each step away from the rules. A step that all three stages took is said once."""
     steps = one_step_a_row(fitted).groupby(["where", "step"], sort=False)["stage"]
-    stages = steps.agg(lambda own: "all stages" if len(own) == 3 else " and ".join(map(lower_case, own)))
+    stages = steps.agg(lambda titles: "all stages" if len(titles) == 3 else " and ".join(map(lower_case, titles)))
     return [f"{where}, {which}: {in_plain_words(step)}." for (where, step), which in stages.items()]
 
 
@@ -369,9 +368,9 @@ alt = "Standardised discrepancies of the three counts, by class of sample size. 
 with drawing(alt, 3, height=3.6, sharex=True, sharey=True) as axes:
     for ax, (stage, title) in zip(axes, STAGE_TITLES.items(), strict=True):
         ax.axvspan(-2, 2, color="#dddddd", linewidth=0)
-        own = gaps[gaps["stage"] == stage]
+        of_stage = gaps[gaps["stage"] == stage]
         sns.stripplot(
-            own, x="standardized", y="size", hue="where", order=order, palette=PALETTE, jitter=0, size=7, ax=ax
+            of_stage, x="standardized", y="size", hue="where", order=order, palette=PALETTE, jitter=0, size=7, ax=ax
         )
         ax.set(title=title, xlabel="D (standard errors)", ylabel="Respondents in the area")
 columns = {"where": "Kind", "stage": "Count", "size": "Respondents", **tables.DISCREPANCIES}
@@ -390,7 +389,9 @@ def gap_findings(gaps):
         size = f"is {gap.delta:,.0f} where the direct one is 0"
         if gap.direct:
             size = f"is {abs(gap.relative):.0%} {'above' if gap.delta > 0 else 'below'} the direct one"
-        evidence = f"D = {gap.standardized:.1f}, " * bool(pd.notna(gap.standardized)) + f"z = {gap.z:.1f}"
+        evidence = f"z = {gap.z:.1f}"
+        if pd.notna(gap.standardized):
+            evidence = f"D = {gap.standardized:.1f}, {evidence}"
         chance = "more than chance usually gives" if abs(gap.z) > 2 else "which so few respondents could give by chance"
         findings.append(
             f"{place}: the modelled {lower_case(STAGE_TITLES[gap.stage])} total {size} ({evidence}), {chance}."
@@ -429,12 +430,12 @@ residuals = [stage.areas.assign(where=GEOGRAPHY_LABELS[stage.geography], stage=s
 residuals = pd.concat(residuals, ignore_index=True) if residuals else pd.DataFrame(columns=["stage", "effect"])
 
 
-def draw_residuals(ax, own, against, label):
+def draw_residuals(ax, points, against, label):
     """Draw residuals against a column, with their mean and its 95% interval in each fifth of that column."""
-    faint = {"s": 9, "alpha": 0.25, "linewidth": 0} if len(own) > 200 else {"s": 20, "alpha": 0.7, "linewidth": 0}
-    sns.scatterplot(own, x=against, y="residual", hue="where", palette=PALETTE, ax=ax, **faint)
-    if len(own) >= MIN_AREAS:
-        fifth = own.groupby(np.ceil(5 * own[against].rank(pct=True)))
+    faint = {"s": 9, "alpha": 0.25, "linewidth": 0} if len(points) > 200 else {"s": 20, "alpha": 0.7, "linewidth": 0}
+    sns.scatterplot(points, x=against, y="residual", hue="where", palette=PALETTE, ax=ax, **faint)
+    if len(points) >= MIN_AREAS:
+        fifth = points.groupby(np.ceil(5 * points[against].rank(pct=True)))
         means, margins = fifth[[against, "residual"]].mean(), 1.96 / np.sqrt(fifth.size())
         ax.errorbar(means[against], means["residual"], margins, fmt="o-", color="black", ms=4, label="Mean of a fifth")
     ax.axhline(0, **guide())
@@ -451,8 +452,8 @@ if len(residuals):
     present = [stage for stage in STAGE_TITLES if stage in set(residuals["stage"])]
     with drawing("Quantile residuals against the synthetic rate, at each stage.", len(present), sharey=True) as axes:
         for ax, stage in zip(axes, present, strict=True):
-            own = residuals[residuals["stage"] == stage]
-            draw_residuals(ax, own.assign(percent=100 * own["fitted"]), "percent", "Synthetic rate (%)")
+            of_stage = residuals[residuals["stage"] == stage]
+            draw_residuals(ax, of_stage.assign(percent=100 * of_stage["fitted"]), "percent", "Synthetic rate (%)")
             ax.set_title(STAGE_TITLES[stage])
 else:
     say("No stage has a model with two sampled areas, so there are no residuals to draw.")
@@ -484,14 +485,14 @@ if used := sorted(dict.fromkeys(used), key=lambda pair: list(STAGE_TITLES).index
 # (\overline{r^2})^2 - 3$ about their mean, which is 0 for a normal law.
 
 # %%
-effects = residuals.dropna(subset="effect").groupby("stage").filter(lambda own: len(own) >= 5)
+effects = residuals.dropna(subset="effect").groupby("stage").filter(lambda areas: len(areas) >= 5)
 if present := [stage for stage in STAGE_TITLES if stage in set(effects["stage"])]:
     rank = effects.groupby(["stage", "where"])["effect"]
     effects = effects.assign(expected=special.ndtri((rank.rank() - 0.5) / rank.transform("size")))
     with drawing("Draws of the area effects against normal quantiles.", len(present), sharex=True, sharey=True) as axes:
         for ax, stage in zip(axes, present, strict=True):
-            own = effects[effects["stage"] == stage]
-            sns.scatterplot(own, x="expected", y="effect", hue="where", palette=PALETTE, s=16, linewidth=0, ax=ax)
+            of_stage = effects[effects["stage"] == stage]
+            sns.scatterplot(of_stage, x="expected", y="effect", hue="where", palette=PALETTE, s=16, linewidth=0, ax=ax)
             ax.axline((0, 0), slope=1, **guide())
             ax.set(title=STAGE_TITLES[stage], xlabel="Normal quantile", ylabel="Area effect (sds)")
 if absent := [lower_case(title) for stage, title in STAGE_TITLES.items() if stage not in present]:
@@ -530,13 +531,15 @@ table(simulated, columns, "Predictive checks", empty="No stage has a model with 
 # %%
 def predictive_findings(simulated):
     """Name every statistic that is over two standard deviations from its simulated mean."""
+    if simulated.empty:
+        return []
     return [
         f"{row.where}, {lower_case(row.stage)} stage. {row.statistic}: {row.observed:.1%} in the real sample, which is "
         f"{abs(row.z):.1f} sds {'above' if row.z > 0 else 'below'} the model's {row.expected:.1%}. "
         f"Of the simulations, {row.as_far:.1%} are as far out."
         for row in simulated.itertuples()
         if abs(row.z) > 2
-    ] or ["Every statistic is within two standard deviations of the model's."] * bool(len(simulated))
+    ] or ["Every statistic is within two standard deviations of the model's."]
 
 
 bullets(predictive_findings(simulated))

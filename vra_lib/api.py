@@ -5,16 +5,15 @@ import tempfile
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from types import ModuleType
 from typing import Literal
 
 import pandas as pd
 
 from vra_lib import DEFAULT_SEED
 from vra_lib.coverage import comparison
-from vra_lib.coverage.determinations import decide
 from vra_lib.coverage.published import read_published
 from vra_lib.coverage.recompute import Recomputed, recompute
 from vra_lib.data.files import Source, write_csv
@@ -30,7 +29,7 @@ from vra_lib.runs.pipeline import Request, make_run
 from vra_lib.runs.run_folder import COMPARISON, CONTENTS, OPTIONAL, UNFINISHED, Run
 from vra_lib.support.arguments import check_choice, check_seed, given, job_count, none_means_absent, split_names
 from vra_lib.support.errors import InputError
-from vra_lib.support.notices import sort_out
+from vra_lib.support.notices import Notice, sort_out
 from vra_lib.support.output import claimed, read_json, staged, write_json
 from vra_lib.support.workers import compiling_ahead
 
@@ -88,7 +87,7 @@ def run(
     jobs
         How many groups or reports to work on at once; by default one for each core.
     """
-    from vra_lib.reporting import catalogue, site  # slow to import, and the other verbs do without
+    from vra_lib.reporting import catalogue  # slow to import, and the other verbs do without
 
     check_choice("method", method, ["official", "calibrated"])
     check_choice("reports", reports, ["none", "default", "all"])
@@ -98,40 +97,32 @@ def run(
     if reports != "none":
         catalogue.check_group_files(wanted)
     supplied = None if area_covariates is None else read_area_covariates(area_covariates)
-    notices: set[str] = set()
+    notices: set[Notice] = set()
     parameters = load_parameters(params, area_covariates=supplied.names if supplied else [], notices=notices)
     if method == "calibrated" and parameters.minsamp > 1:
         raise InputError("minsamp belongs to the official method. The calibrated one fits every area.")
-    found = sort_inputs(inputs)
-    crosswalks, populations = [*found.crosswalks, *_sources(crosswalk)], _sources(county_populations)
-    if populations and not crosswalks:
+    inputs_by_kind = sort_inputs(inputs)
+    request = Request(
+        sources=inputs_by_kind.records,
+        wanted=wanted,
+        method=method,
+        parameters=parameters,
+        seed=seed,
+        crosswalks=[*inputs_by_kind.crosswalks, *_sources(crosswalk)],
+        county_populations=_sources(county_populations),
+        boundaries=next(iter(inputs_by_kind.outlines), None) if boundaries is None else Path(boundaries),
+        area_covariates=supplied,
+        tables=[*inputs_by_kind.tables, *_sources(tables)],
+        notices=[*inputs_by_kind.notices, *sorted(notices)],
+        strict=strict,
+    )
+    if request.county_populations and not request.crosswalks:
         raise InputError("County populations guide the division of PUMAs among counties, which needs --crosswalk too.")
-    outlines = next(iter(found.outlines), None) if boundaries is None else Path(boundaries)
-    request = Request(found.records, wanted, method, parameters, seed, crosswalks, populations, outlines, supplied)
-    request = replace(request, tables=[*found.tables, *_sources(tables)], strict=strict)
-    request = replace(request, notices=[*found.notices, *sorted(notices)])
+
     folder = Path(tempfile.mkdtemp(prefix="vra-")) if out is None else Path(out)
     try:
         with claimed(folder, "run.json", CONTENTS):
-            interrupted = (folder / UNFINISHED).exists()
-            # A few chosen groups may do without MLN-F. The dossiers never do.
-            joint = reports != "none" or (method == "official" and not wanted)
-            with compiling_ahead(*[quadrature, *[joint_likelihood] * joint] * (jobs > 1)):
-                if reports != "none":
-                    site.load_jupyter()  # now, while the other core has work, and not later, when it would wait
-                contents = make_run(request, jobs, folder / UNFINISHED)
-            # If this same run was stopped while it executed its reports, those that it finished still hold.
-            same = interrupted and read_json(folder / "run.json").get("fingerprint") == contents.info["fingerprint"]
-            with staged(folder, obsolete=[] if same else [*site.pages_of(folder), *OPTIONAL]) as scratch:
-                contents.write(scratch)
-            del contents  # the reports need its memory
-            result = Run(folder)
-            planned = site.remaining(result, catalogue.planned_reports(result, reports))
-            try:
-                site.publish(result, planned, jobs, checked=[] if reports == "none" else result.info["groups"])
-            except InputError as error:
-                raise InputError(f"The estimates were written, but not all their pages. {error}") from None
-            shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
+            result = _run_into(folder, request, reports, jobs)
     except BaseException:
         if out is None:
             shutil.rmtree(folder, ignore_errors=True)
@@ -157,8 +148,7 @@ def compare(run: Run | _Path, *published: Source) -> pd.DataFrame:
     # A file of jurisdictions by tribal area adds nothing to the list that it comes with.
     tables = [table for table in tables if not table.rows["is_link"].all()] or tables
     with _held(run) as held:
-        decided = decide(held.reported, held.places, held.thresholds)
-        table = comparison.compare(decided, held.places.areas, held.info["groups"], tables, held.thresholds)
+        table = comparison.compare(held.reported, held.places, held.info["groups"], tables, held.law)
         with staged(held.folder) as scratch:
             write_csv(table, scratch / COMPARISON)
         showing = [entry["lmg"] for entry in held.reports.values() if entry["notebook"] == "determinations"]
@@ -225,7 +215,7 @@ def determine(
     if not tables:
         raise InputError("Name at least one table in the Census Bureau's layout.")
     changes = {"thresholds": given(national_illiteracy=national_illiteracy, percent=percent, count=count)}
-    result = recompute([read_published(table) for table in tables], load_parameters(changes, "Options").thresholds)
+    result = recompute([read_published(table) for table in tables], load_parameters(changes, "Options").law)
     if out is not None:
         target = Path(out)
         if target.is_dir():
@@ -255,6 +245,44 @@ def simulate(
         record = {"format_version": 1, "scale": scale, "seed": seed, "period": period, "notice": FICTIONAL}
         write_json(record, scratch / "simulation.json")
     return [Path(out) / name for name in names]
+
+
+def _run_into(folder: Path, request: Request, reports: str, jobs: int) -> Run:
+    """Make a run and its pages, in a folder that is held for it."""
+    from vra_lib.reporting import catalogue, site
+
+    was_interrupted = (folder / UNFINISHED).exists()
+    with compiling_ahead(*_kernels_to_compile_ahead(request, reports, jobs)):
+        if reports != "none":
+            site.load_jupyter()  # now, while the other core has work, and not later, when it would wait
+        contents = make_run(request, jobs, folder / UNFINISHED)
+
+    # If this same run was stopped while it executed its reports, those that it finished still hold.
+    is_same_run = read_json(folder / "run.json").get("fingerprint") == contents.info["fingerprint"]
+    obsolete = [] if was_interrupted and is_same_run else [*site.pages_of(folder), *OPTIONAL]
+    with staged(folder, obsolete) as scratch:
+        contents.write(scratch)
+    del contents  # the reports need its memory
+
+    result = Run(folder)
+    planned = site.remaining(result, catalogue.planned_reports(result, reports))
+    try:
+        site.publish(result, planned, jobs, checked=[] if reports == "none" else result.info["groups"])
+    except InputError as error:
+        raise InputError(f"The estimates were written, but not all their pages. {error}") from None
+    shutil.rmtree(folder / UNFINISHED, ignore_errors=True)
+    return result
+
+
+def _kernels_to_compile_ahead(request: Request, reports: str, jobs: int) -> list[ModuleType]:
+    """Return the modules whose kernels another core can compile while this one reads the records."""
+    if jobs == 1:
+        return []
+    modules = [quadrature]
+    # A few chosen groups may do without MLN-F. The dossiers never do.
+    if reports != "none" or (request.method == "official" and not request.wanted):
+        modules.append(joint_likelihood)
+    return modules
 
 
 @contextmanager

@@ -39,7 +39,7 @@ def on_the_nation(runs, lmg):
     yield temporal.root_mean_squares(100 * last[["direct", "run", *fits]].sub(last["truth"], axis=0), last["size"])
 
     truth = runs[-1].truth.query("lmg == @lmg").rename(columns=lambda name: name.removesuffix("_true"))
-    truth = decide(truth, runs[-1].places, runs[-1].thresholds)[["geo_type", "geo_id", "lep", "covered"]]
+    truth = decide(truth, runs[-1].places, runs[-1].law)[["geo_type", "geo_id", "lep", "covered"]]
     ahead = temporal.forecast(history, fits["var"], np.random.default_rng(0)).drop(columns="lep").merge(truth, "left")
     ahead = ahead.fillna({"lep": 0, "covered": 0})
     ahead["held"] = ahead["lep"].between(ahead["lep_low"], ahead["lep_high"])

@@ -45,7 +45,7 @@ def test_each_outcome_has_its_reason(run, year):
         row = table.loc[code, language.split()[0].lower()]
         assert (row["outcome"], why in row["why"]) == (outcome, True)
     assert table.loc[("35003", "hispanic"), "outcome"] == "extra"
-    assert table.loc[("25001", "hispanic"), "outcome"] == "not compared"
+    assert ("25001", "hispanic") not in table.index  # neither side covers a county in Massachusetts
     assert len(vra_lib.load(run.folder).comparison) == len(table)
 
 

@@ -62,11 +62,13 @@ def test_the_error_of_placing_matches_a_simulation(run):
 
 
 def test_county_populations_place_a_group_where_it_lives(run):
-    placed = vra_lib.run(
-        PEOPLE, crosswalk=crosswalk_frame(), county_populations=WHERE_THEY_LIVE.assign(Hispanic=[9, 40, 85, 9])
-    )
-    rows = rows_of(placed)
-    assert rows["lep"]["35003"] == pytest.approx(rows["lep"]["3500300"] * 40 / (40 + 75))
+    """County 35003 is only part of one PUMA, so its count in the table settles that PUMA's division."""
+    pumas = rows_of(run).loc[["3500300", "3500400", "3500500", "3500600"]]
+    table = WHERE_THEY_LIVE.assign(Hispanic=[9, 10, 20, 70])
+    placed = vra_lib.run(PEOPLE, crosswalk=crosswalk_frame(), county_populations=table)
+    people = PEOPLE[PEOPLE["HISP"] > 1].groupby("PUMA")["PWGTP"].sum()[pumas.index.str[2:]]
+    share = 0.1 * people.sum() / people["00300"]
+    assert rows_of(placed)["lep"]["35003"] == pytest.approx(share * pumas["lep"]["3500300"], rel=1e-3)
     pd.testing.assert_frame_equal(rows_of(placed, "navajo"), rows_of(run, "navajo"))
 
 

@@ -7,12 +7,13 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from tests.helpers import person_frame
-from vra_lib.coverage.chances import own_chances
 from vra_lib.coverage.determinations import decide
 from vra_lib.data.survey import read_survey
-from vra_lib.law.statute import Thresholds, percentage
+from vra_lib.estimation.uncertainty import Drawn, own_chances
+from vra_lib.law.definition import Thresholds, section_203
+from vra_lib.law.statute import percentage
 
-RULE = Thresholds(percent=5, count=10_000, national_illiteracy=1.31)
+RULE = section_203()
 
 
 @pytest.fixture(scope="module")
@@ -73,8 +74,9 @@ def test_exactly_five_percent_is_not_less_than_five_so_it_follows_a_covered_stat
     assert list(row[["FLAG5", "FLAG_JURIS", "FLAG_ST", "covered"]]) == [0, 0, by_state, by_state]
     assert row["reason"] == ("covered state" if by_state else "statewide materials only")
     assert not decided(places, ("state", "35", 50_000, 6000, 10**6), county)["covered"].any()
-    chances = own_chances(RULE, pd.Series(["county", "aia"]), *(np.full((2, 1), count) for count in county[2:]))
-    assert chances.to_numpy().tolist() == [[0, by_state], [0, 0]]
+    areas = pd.DataFrame({"geo_type": ["county", "aia", "state"], "geo_id": ["35001", "0001", "35"]})
+    draws = Drawn({"lep": np.full((3, 1), lep), "ill": np.full((3, 1), 500), "base": np.full((3, 1), 100_000)})
+    assert own_chances(RULE, areas, draws).to_numpy().tolist() == [[0, by_state], [0, 0], [0, 0]]
 
 
 def test_a_covered_tribal_area_covers_all_that_it_touches_sampled_or_not(places):
@@ -92,4 +94,23 @@ def test_thresholds_are_parameters(places):
         ({"count": 400}, 1),
         ({"count": 400, "national_illiteracy": 2}, 0),
     ]:
-        assert decided(places, row, rule=RULE.model_copy(update=changes))["covered"].item() == covered
+        law = RULE.with_thresholds(RULE.thresholds.model_copy(update=changes))
+        assert decided(places, row, rule=law)["covered"].item() == covered
+
+
+def test_the_file_has_the_statutes_thresholds():
+    assert RULE.thresholds == Thresholds(percent=5, count=10_000, national_illiteracy=1.31)
+
+
+@pytest.mark.parametrize(
+    ("change", "rows", "place"),
+    [
+        ({"percent_decimals": 1}, [("county", "35001", 5040, 500, 100_000)], "35001"),
+        ({"through_state": False}, [("state", "35", 600, 60, 10_000), ("county", "35001", 60, 0, 1000)], "35001"),
+        ({"through_tribal_areas": False}, [("aia", "0001", 6, 1, 100), ("county", "35001", 6, 0, 9000)], "35001"),
+        ({"towns_replace_counties": False}, [("county", "25001", 600, 60, 1000)], "25001"),
+    ],
+)
+def test_each_other_field_of_a_law_changes_an_answer(places, change, rows, place):
+    as_written = decided(places, *rows)["covered"][place]
+    assert decided(places, *rows, rule=RULE.model_copy(update=change))["covered"][place] == 1 - as_written

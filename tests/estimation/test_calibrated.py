@@ -5,9 +5,10 @@ from scipy.special import log_expit, softmax
 
 import vra_lib
 from tests.helpers import REPLICATES, brute_force, draw_stage, person_frame, pums_frame
-from vra_lib.coverage.chances import chance_bounds, own_chances, with_p_covered
+from vra_lib.coverage.chances import chance_of_coverage
 from vra_lib.data.survey import read_survey
 from vra_lib.estimation.quantities import QUANTITIES
+from vra_lib.estimation.uncertainty import Drawn, own_chances
 from vra_lib.models import regularized
 from vra_lib.runs.parameters import load_parameters
 from vra_lib.studies import validation
@@ -83,10 +84,11 @@ def test_a_run_has_intervals_within_their_limits_and_is_repeatable(small_nation_
 
 
 def test_the_chance_of_coverage_is_the_share_of_draws_and_travels_from_tribal_areas_and_states():
-    rule = load_parameters().thresholds
+    law = load_parameters().law
     lep, ill = np.array([[60.0, 60, 40, 20_000]] * 2), np.array([[9.0, 0, 9, 9000]] * 2)
-    own = own_chances(rule, pd.Series(["county", "aia"]), lep, ill, np.array([[1e3, 1e3, 1e3, 1e6]] * 2))
-    assert own.to_numpy().tolist() == [[0.5, 0.25], [0.25, 0]]
+    areas = pd.DataFrame({"geo_type": ["county", "aia"], "geo_id": ["35001", "0001"]})
+    draws = Drawn({"lep": lep, "ill": ill, "base": np.array([[1e3, 1e3, 1e3, 1e6]] * 2)})
+    assert own_chances(law, areas, draws).to_numpy().tolist() == [[0.5, 0.25], [0.25, 0]]
 
     places = read_survey(
         [person_frame((1, {"aia": "0001"}), (1, {"aia": "0002"}), (1, {"jurisdiction": "003"}))]
@@ -99,11 +101,10 @@ def test_the_chance_of_coverage_is_the_share_of_draws_and_travels_from_tribal_ar
         ("aia", "0002", 0.25, 0),
     ]
     estimates = pd.DataFrame(rows, columns=["geo_type", "geo_id", "p_own", "p_by_state"]).assign(lmg="ute")
-    assert list(with_p_covered(estimates, places)["p_covered"]) == pytest.approx(
-        [0.5, 1 - 0.8 * 0.5 * 0.75, 0.1, 0.5, 0.25]
-    )
+    chances = chance_of_coverage(estimates, places, law)
+    assert list(chances["p_covered"]) == pytest.approx([0.5, 1 - 0.8 * 0.5 * 0.75, 0.1, 0.5, 0.25])
     # At least the AIAs' own chance; at most with the state covered whenever the county would follow it.
-    assert list(chance_bounds(estimates, places).loc[1, ["least", "most"]]) == pytest.approx([0.625, 1 - 0.7 * 0.375])
+    assert list(chances.loc[1, ["least", "most"]]) == pytest.approx([0.625, 1 - 0.7 * 0.375])
 
 
 def towns():

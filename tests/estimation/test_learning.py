@@ -72,9 +72,7 @@ def test_results_depend_on_other_groups_and_so_do_checkpoints_but_not_on_workers
 
     def run(tabulation, groups=("chinese",), jobs=1, folder=tmp_path):
         stored = Checkpoints(folder, "")
-        found = estimate(
-            tabulation, groups, "calibrated", rules, rules.thresholds, jobs=jobs, seed=1, checkpoints=stored
-        )
+        found = estimate(tabulation, groups, "calibrated", rules, rules.law, jobs=jobs, seed=1, checkpoints=stored)
         return found.areas.query("lmg == 'chinese'").reset_index(drop=True), len(stored.resumed)
 
     first, _ = run(tabulation)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.notebook_code import defined_in
-from vra_lib.law.statute import Thresholds
+from vra_lib.law.definition import Thresholds
 
 notebook = defined_in("determinations")
 ROWS = pd.DataFrame(
@@ -16,8 +16,8 @@ ROWS = pd.DataFrame(
         ("near", True, 0, "", 0.9, 9000, 1),
         ("far", True, 0, "", 0.05, 3, 0.25),
     ],
-    columns=["geo_id", "jurisdiction", "covered", "doubt", "closeness", "VACLEP", "LEPPCT"],
-)
+    columns=["geo_id", "jurisdiction", "covered", "too_close", "closeness", "VACLEP", "LEPPCT"],
+).assign(close=lambda rows: rows["too_close"] != "")
 
 
 def test_the_figure_has_every_place_that_is_covered_near_or_in_doubt():
@@ -35,7 +35,7 @@ def test_coverage_is_counted_with_its_doubts(illiterate):
         "The rule covers 2 jurisdictions.",
         "With the groups, that makes 3 pairs. States and tribal areas add 1 covered pair.",
     )
-    assert close == ("Too close to call: 2 pairs.", "Of those, 1 covered and 1 not. The run has 1 near miss.")
+    assert close == ("Too close to call: 2 pairs.", "Of those, 1 covered and 1 not, which are the near misses.")
     assert "3 pairs the other way" in direct[0] and "covers 2, and the direct estimates alone 1." in direct[1]
     assert ("no illiterate person in 1." in direct[1]) == (illiterate == 0)
 
@@ -43,7 +43,7 @@ def test_coverage_is_counted_with_its_doubts(illiterate):
 def test_a_run_that_covers_nothing():
     assert list(notebook.coverage_findings(ROWS[-1:], ROWS[:0], ROWS[:0])) == [
         ("The rule covers no jurisdictions.", "States and tribal areas add no covered pairs."),
-        ("Too close to call: no pairs.", "The run has no near misses."),
+        ("Too close to call: no pairs.", ""),
         ("The direct estimates would decide every pair the same way.", ""),
     ]
 

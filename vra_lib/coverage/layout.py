@@ -1,35 +1,46 @@
 """Lay determinations out as the Census Bureau's 2021 public file does."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
-from vra_lib.coverage.determinations import tribal_links
-from vra_lib.data.geography.kinds import TRIBAL_AREAS
+from vra_lib.coverage.determinations import AREA, KEYS, tribal_links
+from vra_lib.data.geography.kinds import AIA, ANRC, COUNTY, KINDS, MCD
 from vra_lib.data.groups import ALL_AIAN, EVERYONE, all_groups
+from vra_lib.data.records.persons import COUNTS
 from vra_lib.data.tabulation import Tabulation
-from vra_lib.law.statute import FLAGS, round_count
+from vra_lib.estimation.calibrated import CALIBRATED
+from vra_lib.estimation.uncertainty import FROM_TABLES
+from vra_lib.law.routes import FLAGS
+from vra_lib.law.statute import round_count
 from vra_lib.localities.allocation import Allocation
-from vra_lib.localities.counties import FROM_TABLES, county_totals
+from vra_lib.localities.counties import county_totals
 from vra_lib.variance.replication import MARGIN, ratio, standard_error
 
-TOTAL_LABELS = {EVERYONE: "Total Population", ALL_AIAN: "American Indian alone or in combination"}
-#: Each ``LEVEL``, with its ``SUMLVL``, its kind of area and, for an overlap, the kind of jurisdiction.
-LEVELS = {
-    "State": ("040", "state", ""),
-    "County": ("050", "county", ""),
-    "MCD": ("060", "mcd", ""),
-    "PUMA": ("795", "puma", ""),
-    "ANRC": ("230", "anrc", ""),
-    "ANRC/County": ("231", "anrc", "county"),
-    "ANRC/MCD": ("232", "anrc", "mcd"),
-    "AIAN": ("250", "aia", ""),
-    "AIAN/County": ("270", "aia", "county"),
-    "AIAN/MCD": ("271", "aia", "mcd"),
+
+class Level(NamedTuple):
+    """A kind of row in the Bureau's file: an area, or a tribal area repeated for a jurisdiction that it touches."""
+
+    summary_level: str
+    kind: str
+    touched_kind: str = ""
+
+
+#: The ``SUMLVL`` of the rows of overlaps, by the kinds of tribal area and of jurisdiction.
+_OVERLAPS = {(ANRC, COUNTY): "231", (ANRC, MCD): "232", (AIA, COUNTY): "270", (AIA, MCD): "271"}
+#: Each value of the column ``LEVEL``.
+LEVELS = {kind.level: Level(kind.summary_level, key) for key, kind in KINDS.items()} | {
+    f"{KINDS[tribal].level}/{KINDS[touched].level}": Level(number, tribal, touched)
+    for (tribal, touched), number in _OVERLAPS.items()
 }
+#: The ``LANGUAGE`` and the ``LANCOUNT`` of an area's first row, which has the denominator of its percentages.
+TOTAL_LABELS = {EVERYONE: "Total Population", ALL_AIAN: "American Indian alone or in combination"}
+_TOTAL_CODES = {EVERYONE: 1, ALL_AIAN: 3}
 TEXT_COLUMNS = ["SUMLVL", "LEVEL", "S203_GEOID", "AIAN", "ANRC", "ST", "CNTY", "MCD", "NAMELSAD", "LANGUAGE"]
+#: The Bureau's columns of values, with our names. Each has its margin in a column whose name starts with M.
 _COUNTS = {"POP": "pop", "VAPOP": "vot", "VACIT": "cit", "VACLEP": "lep", "ILLIT": "ill"}
 _PERCENTAGES = {"LEPPCT": "lep_prop", "ILLRAT": "ill_rate"}
-_KEYS = ["geo_type", "geo_id", "lmg"]
 
 
 def bureau_table(decided: pd.DataFrame, tabulation: Tabulation, allocation: Allocation | None) -> pd.DataFrame:
@@ -37,18 +48,14 @@ def bureau_table(decided: pd.DataFrame, tabulation: Tabulation, allocation: Allo
     direct = _direct_totals(tabulation)
     if allocation:
         direct = pd.concat([direct, county_totals(direct.drop(columns=["geo_name", "state"]), allocation)])
-    groups = decided.merge(direct[[*_KEYS, "pop", "pop_se"]], on=_KEYS, how="left")
-    if (tabled := groups["model"].isin([FROM_TABLES, "calibrated"])).any():  # children keep their ratio to adults
-        factor = ratio(groups["vot"], groups["vot_direct"])
-        groups["pop"] = groups["pop"].mask(tabled, np.maximum(groups["pop"] * factor, groups["vot"]))
-        groups["pop_se"] = groups["pop_se"].mask(tabled, groups["pop"] * ratio(groups["vot_se"], groups["vot"]))
-    totals = direct[direct["lmg"] == np.where(direct["geo_type"].isin(TRIBAL_AREAS), ALL_AIAN, EVERYONE)]
-    rows = pd.concat([totals.merge(decided[_KEYS[:2]].drop_duplicates()), groups])
-    rows = pd.concat([rows, tribal_links(rows, tabulation)], ignore_index=True)
+    denominators = direct["geo_type"].map({key: kind.denominator for key, kind in KINDS.items()})
+    totals = direct[direct["lmg"] == denominators].merge(decided[AREA].drop_duplicates())
+    rows = pd.concat([totals, _with_population(decided, direct)])
+    rows = pd.concat([rows, _overlaps(rows, tabulation)], ignore_index=True)
     rows[["jurisdiction_type", "jurisdiction_id"]] = rows[["jurisdiction_type", "jurisdiction_id"]].fillna("")
 
     table = _geography(rows).assign(NAMELSAD=rows["geo_name"])
-    table["LANCOUNT"] = rows["lmg"].map({EVERYONE: 1, ALL_AIAN: 3} | {k: g.lancount for k, g in all_groups().items()})
+    table["LANCOUNT"] = rows["lmg"].map(_TOTAL_CODES | {key: group.lancount for key, group in all_groups().items()})
     table["LANGUAGE"] = rows["lmg"].map(TOTAL_LABELS | {key: _language(key) for key in all_groups()})
     for column, name in _COUNTS.items():
         table[column] = pd.array(round_count(rows[name]), dtype="Int64")
@@ -62,41 +69,68 @@ def bureau_table(decided: pd.DataFrame, tabulation: Tabulation, allocation: Allo
 
 def identifiers(rows: pd.DataFrame) -> pd.Series:
     """Return the ``S203_GEOID`` of each row's ``geo_type`` and ``geo_id``."""
-    kind, code = rows["geo_type"], rows["geo_id"]
-    level = kind.map({own: number for number, own, other in LEVELS.values() if not other})
-    return level + "0000US" + code.mask(kind == "mcd", code.str[:2] + "000" + code.str[2:])
+    summary_level = rows["geo_type"].map({key: kind.summary_level for key, kind in KINDS.items()})
+    # The Bureau's identifier of an MCD has room for its county, which it leaves as zeros.
+    code = rows["geo_id"]
+    code = code.mask(rows["geo_type"] == MCD, code.str[:2] + "000" + code.str[2:])
+    return summary_level + "0000US" + code
 
 
 def _language(key: str) -> str:
-    return "Hispanic" if key == "hispanic" else f"{all_groups()[key].name} alone or in combination"
+    group = all_groups()[key]
+    return group.name if group.family == "hispanic" else f"{group.name} alone or in combination"
 
 
 def _direct_totals(tabulation: Tabulation) -> pd.DataFrame:
-    places = tabulation.areas[["geo_type", "geo_id", "geo_name", "state"]].iloc[tabulation.domains["area"]]
+    """Return the direct ``pop``, ``vot`` and ``cit`` of every area and group, with their standard errors."""
+    places = tabulation.areas[[*AREA, "geo_name", "state"]].iloc[tabulation.domains["area"]]
     table = places.reset_index(drop=True).assign(lmg=tabulation.domains["lmg"].astype(str))
-    for depth, name in enumerate(("pop", "vot", "cit")):
-        totals = tabulation.totals[:, depth].T
-        table[name], table[f"{name}_se"] = totals[0], standard_error(totals)
+    for name in ("pop", "vot", "cit"):
+        by_weight = tabulation.totals[:, COUNTS.index(name)].T
+        table[name], table[f"{name}_se"] = by_weight[0], standard_error(by_weight)
     return table
 
 
+def _with_population(decided: pd.DataFrame, direct: pd.DataFrame) -> pd.DataFrame:
+    """Add each group's population of all ages, which no model estimates.
+
+    Where the number of adults is not the direct one, children keep their direct ratio to adults.
+    """
+    rows = decided.merge(direct[[*KEYS, "pop", "pop_se"]], on=KEYS, how="left")
+    adults_modelled = rows["model"].isin([FROM_TABLES, CALIBRATED])
+    if adults_modelled.any():
+        scaled = np.maximum(rows["pop"] * ratio(rows["vot"], rows["vot_direct"]), rows["vot"])
+        rows["pop"] = rows["pop"].mask(adults_modelled, scaled)
+        rows["pop_se"] = rows["pop_se"].mask(adults_modelled, scaled * ratio(rows["vot_se"], rows["vot"]))
+    return rows
+
+
+def _overlaps(rows: pd.DataFrame, tabulation: Tabulation) -> pd.DataFrame:
+    """Repeat the tribal areas' rows for the jurisdictions that they touch, where the layout has a level for that."""
+    links = tribal_links(rows, tabulation)
+    has_level = [pair in _OVERLAPS for pair in zip(links["geo_type"], links["jurisdiction_type"], strict=True)]
+    return links[np.array(has_level, dtype=bool)]
+
+
 def _geography(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns that locate each row. A code that does not apply is all zeros."""
     kind, code = rows["geo_type"], rows["geo_id"]
-    level = (kind + rows["jurisdiction_type"]).map({own + other: name for name, (_, own, other) in LEVELS.items()})
+    level_names = {level.kind + level.touched_kind: name for name, level in LEVELS.items()}
+    level_name = (kind + rows["jurisdiction_type"]).map(level_names)
+    # The state, county and MCD of an overlap are those of the jurisdiction that is touched.
     is_overlap = rows["jurisdiction_type"] != ""
-    home_kind, home = (
-        rows["jurisdiction_type"].where(is_overlap, kind),
-        rows["jurisdiction_id"].where(is_overlap, code),
-    )
+    located_kind = rows["jurisdiction_type"].where(is_overlap, kind)
+    located_code = rows["jurisdiction_id"].where(is_overlap, code)
+    within_state = located_kind.isin([key for key in KINDS if KINDS[key].within_state])
     return pd.DataFrame(
         {
-            "SUMLVL": level.map({name: number for name, (number, *_) in LEVELS.items()}),
-            "LEVEL": level,
+            "SUMLVL": level_name.map({name: level.summary_level for name, level in LEVELS.items()}),
+            "LEVEL": level_name,
             "S203_GEOID": identifiers(rows),
-            "AIAN": code.where(kind == "aia", "0000"),
-            "ANRC": code.str[2:].where(kind == "anrc", "00000"),
-            "ST": home.str[:2].mask(home_kind == "aia", "00"),
-            "CNTY": home.str[2:].where(home_kind == "county", "000"),
-            "MCD": home.str[2:].where(home_kind == "mcd", "00000"),
+            "AIAN": code.where(kind == AIA, "0000"),
+            "ANRC": code.str[2:].where(kind == ANRC, "00000"),
+            "ST": located_code.str[:2].where(within_state, "00"),
+            "CNTY": located_code.str[2:].where(located_kind == COUNTY, "000"),
+            "MCD": located_code.str[2:].where(located_kind == MCD, "00000"),
         }
     )

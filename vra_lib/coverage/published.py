@@ -12,20 +12,23 @@ from vra_lib.coverage.rounding import precision
 from vra_lib.data.files import Batch, Source, Table, column_key, open_tables
 from vra_lib.data.files.batch import is_blank
 from vra_lib.data.geography import pad_code
-from vra_lib.data.geography.kinds import JURISDICTIONS, TRIBAL_AREAS
+from vra_lib.data.geography.kinds import AIA, ANRC, ID_DIGITS, JURISDICTIONS, MCD, STATE, TRIBAL_AREAS
 from vra_lib.data.groups import find_group
 from vra_lib.support.errors import InputError
-from vra_lib.support.notices import Doubt
+from vra_lib.support.notices import Doubt, Notice
 
 _REQUIRED = ["LANGUAGE", "VACLEP", "LEPPCT", "ILLRAT"]
 _KNOWN = {"level", "sumlvl", "s203_geoid", "geoid", "st", "cnty", "namelsad", *map(str.lower, _REQUIRED)}
-#: The kind of area, and whether the row repeats it for a jurisdiction that it touches.
-_BY_LEVEL = {name.lower(): (kind, bool(other)) for name, (_, kind, other) in LEVELS.items()} | {
-    "nation": ("nation", False),
-    "aian/juris": ("aia", True),
-    "anrc/juris": ("anrc", True),
-}
-_BY_SUMLVL = {number: (kind, bool(other)) for number, kind, other in LEVELS.values()} | {"010": ("nation", False)}
+#: The files have a row for the whole nation, which is no kind of area of ours.
+_NATION = "nation"
+#: For each ``LEVEL`` and each ``SUMLVL``: the kind of area, and whether the row repeats it for a jurisdiction.
+_BY_LEVEL = {name.lower(): (level.kind, bool(level.touched_kind)) for name, level in LEVELS.items()}
+_BY_LEVEL |= {"nation": (_NATION, False), "aian/juris": (AIA, True), "anrc/juris": (ANRC, True)}
+_BY_SUMLVL = {level.summary_level: (level.kind, bool(level.touched_kind)) for level in LEVELS.values()}
+_BY_SUMLVL |= {"010": (_NATION, False)}
+#: The column that has the code of each kind of tribal area.
+_TRIBAL_COLUMNS = {AIA: "aian", ANRC: "anrc"}
+#: The groups whose labels in 2016 were not their names.
 _OLDER_LABELS = {
     "yuma": "yuman",
     "other asian not specified": "other-asian",
@@ -51,7 +54,7 @@ class Published:
 
     cells: pd.DataFrame
     rows: pd.DataFrame
-    notices: list[str]
+    notices: list[Notice]
 
 
 def read_published(source: Source, *, with_coverage: bool = False) -> Published:
@@ -62,15 +65,19 @@ def read_published(source: Source, *, with_coverage: bool = False) -> Published:
     tables = open_tables(source, _KNOWN)
     lists = [table for table in tables if "language" in table.keys] or tables
     for table in tables:
-        if all(table is not own for own in lists):
-            lists[0].notices.update(table.notices, [f"{table.name} has no column LANGUAGE, and was not read."])
+        if not any(table is read for read in lists):
+            unread = Notice("no-language-column", f"{table.name} has no column LANGUAGE, and was not read.")
+            lists[0].notices.update(table.notices, [unread])
     return joined([_read_table(table, with_coverage) for table in lists])
 
 
 def joined(tables: Sequence[Published]) -> Published:
     """Stack tables as one. Their headings may differ in case, and the first spelling of each is kept."""
-    spelling: dict[str, str] = {}
-    cells = [table.cells.rename(columns=lambda name: spelling.setdefault(column_key(name), name)) for table in tables]
+    first_spelling: dict[str, str] = {}
+    cells = []
+    for table in tables:
+        headings = {heading: first_spelling.setdefault(column_key(heading), heading) for heading in table.cells}
+        cells.append(table.cells.rename(columns=headings))
     return Published(
         pd.concat(cells, ignore_index=True).fillna(""),
         pd.concat([table.rows for table in tables], ignore_index=True),
@@ -81,37 +88,56 @@ def joined(tables: Sequence[Published]) -> Published:
 def _read_table(table: Table, with_coverage: bool) -> Published:
     # The file of jurisdictions by tribal area has neither values nor flags.
     is_link = {"language", "aian", "anrc", "st", "cnty"} <= set(table.keys) and not table.find("vaclep|leppct|illrat")
-    if not is_link:
-        table.require([*_REQUIRED, *["FLAG_COV"] * with_coverage], "a table in the Census Bureau's layout")
-    geoid = "aian" if is_link else "geoid" if "geoid" in table.keys else "s203_geoid"
-    table.require([geoid.upper(), "SUMLVL" if "sumlvl" in table.keys else "LEVEL"], "a table in that layout")
+    if is_link:
+        id_column = "aian"
+    else:
+        table.require([*_REQUIRED, "FLAG_COV"] if with_coverage else _REQUIRED, "a table in the Census Bureau's layout")
+        id_column = "geoid" if "geoid" in table.keys else "s203_geoid"
+    table.require([id_column.upper(), "SUMLVL" if "sumlvl" in table.keys else "LEVEL"], "a table in that layout")
     batch = table.whole()
 
     index, levels = batch.parse("level", _parse_level) if "level" in batch else batch.parse("sumlvl", _parse_sumlvl)
     rows = pd.DataFrame(levels, columns=["geo_type", "is_overlap"]).iloc[index].reset_index(drop=True)
     if is_link and not rows["is_overlap"].all():
         table.require(_REQUIRED, "a table in the Census Bureau's layout")
-    rows["area"], rows["is_link"] = batch.text(geoid), is_link
+    rows["area"], rows["is_link"] = batch.text(id_column), is_link
     rows["tribal_area"] = _tribal_areas(batch, rows["geo_type"])
     rows["lmg"] = batch.text("language", _parse_language)
-    rows["is_total"] = rows["lmg"].isin([label.lower() for label in TOTAL_LABELS.values()])
-    rows["is_total"] |= rows["geo_type"] == "nation"
-    for column in ("VACIT", "VACLEP", "ILLIT", "LEPPCT", "ILLRAT"):
-        present = column.lower() in batch
-        rows[column] = batch.between(column.lower(), 0, blank_ok=True) if present else np.nan
-    batch.check((rows["ILLRAT"] > 100).to_numpy(), "illrat", "is above 100 percent")
+    total_labels = [label.lower() for label in TOTAL_LABELS.values()]
+    rows["is_total"] = rows["lmg"].isin(total_labels) | (rows["geo_type"] == _NATION)
+    rows = rows.assign(**_values(batch), **_flags(batch, with_coverage))
     _doubt_fractions(table, rows)
-    for column in ("FLAG_ST", "FLAG_AIAN", "FLAG_ANRC", *["FLAG_COV"] * with_coverage):
-        key = "flag_ai" if column == "FLAG_AIAN" and "flag_ai" in batch else column.lower()
-        rows[column] = batch.codes(key, (0, 1), blank_ok=True) if key in batch else -1
-    rows = rows.join(_locate(batch, rows, geoid)).assign(file=table.name, row=batch.rows)
+    rows = rows.join(_locate(batch, rows, id_column)).assign(file=table.name, row=batch.rows)
     rows = rows.assign(**precision(rows, layout_of_2016="levcode" in batch or "flag_ai" in batch))
     rows["name"] = batch.text("namelsad") if "namelsad" in batch else rows["area"]
     rows["language"] = batch.text("language")
-    cells = {heading.strip(): _as_text(batch, key) for key, heading in batch.headings.items() if key}
-    if not (~rows["is_total"]).any():
+    if rows["is_total"].all():
         raise InputError(f"{table.name} has only totals, and no row for a language group.")
+    cells = {heading.strip(): _as_text(batch, key) for key, heading in batch.headings.items() if key}
     return Published(pd.DataFrame(cells), rows, sorted(table.notices))
+
+
+def _values(batch: Batch) -> dict[str, np.ndarray]:
+    """Read the counts and percentages. One that is withheld, or has no column, is NaN."""
+    values = {}
+    for column in ("VACIT", "VACLEP", "ILLIT", "LEPPCT", "ILLRAT"):
+        key = column.lower()
+        values[column] = batch.between(key, 0, blank_ok=True) if key in batch else np.full(len(batch), np.nan)
+    batch.check(values["ILLRAT"] > 100, "illrat", "is above 100 percent")
+    return values
+
+
+def _flags(batch: Batch, with_coverage: bool) -> dict[str, np.ndarray]:
+    """Read the flags of the routes from outside, and perhaps ``FLAG_COV``. One that has no column is -1."""
+    keys = {
+        "FLAG_ST": "flag_st",
+        "FLAG_AIAN": "flag_ai" if "flag_ai" in batch else "flag_aian",  # the first is its name in 2016
+        "FLAG_ANRC": "flag_anrc",
+    }
+    if with_coverage:
+        keys["FLAG_COV"] = "flag_cov"
+    absent = np.full(len(batch), -1)
+    return {flag: batch.codes(key, (0, 1), blank_ok=True) if key in batch else absent for flag, key in keys.items()}
 
 
 def group_keys(rows: pd.DataFrame) -> pd.Series:
@@ -119,8 +145,9 @@ def group_keys(rows: pd.DataFrame) -> pd.Series:
     keys = {}
     for row in rows.drop_duplicates("lmg").itertuples():
         name = re.sub(r"^american indian \((.*)\)$", r"\1", row.lmg.removesuffix(" alone or in combination"))
+        words = " ".join(re.findall(r"[a-z]+", name))
         try:
-            keys[row.lmg] = _OLDER_LABELS.get(" ".join(re.findall(r"[a-z]+", name))) or find_group(name).key
+            keys[row.lmg] = _OLDER_LABELS.get(words) or find_group(name).key
         except InputError as error:
             raise InputError(f"{row.file}, row {row.row}, column LANGUAGE: {error}") from None
     return rows["lmg"].map(keys)
@@ -144,41 +171,47 @@ def _parse_language(text: str) -> str:
     return " ".join(text.lower().split())
 
 
-def _locate(batch: Batch, rows: pd.DataFrame, geoid: str) -> pd.DataFrame:
+def _locate(batch: Batch, rows: pd.DataFrame, id_column: str) -> pd.DataFrame:
     """Find each row's state and jurisdiction: from the identifier, or for an overlap from ST, CNTY and MCD."""
-    kind, digits = rows["geo_type"], rows["area"].str.upper().str.replace(r"^\d*US|\.0+$", "", regex=True)
-    in_state = kind.isin(["state", *JURISDICTIONS])
-    batch.check((in_state & ~digits.str.fullmatch(r"\d{1,10}")).to_numpy(), geoid, "is not a geographic identifier")
+    kind = rows["geo_type"]
+    digits = rows["area"].str.upper().str.replace(r"^\d*US|\.0+$", "", regex=True)
+    has_state = kind.isin([STATE, *JURISDICTIONS])
+    malformed = has_state & ~digits.str.fullmatch(r"\d{1,10}")
+    batch.check(malformed.to_numpy(), id_column, "is not a geographic identifier")
+    geo_id = pd.Series("", index=rows.index)
+    for key in (STATE, *JURISDICTIONS):
+        geo_id = geo_id.mask(kind == key, digits.str.zfill(ID_DIGITS[key]))
+    # The long identifier of an MCD has its county between the state and its own code.
     long_mcd = digits.str.zfill(10)
-    own = np.select(
-        [kind == "state", kind == "county", (kind == "mcd") & (digits.str.len() > 7), in_state],
-        [digits.str.zfill(2), digits.str.zfill(5), long_mcd.str[:2] + long_mcd.str[5:], digits.str.zfill(7)],
-        "",
-    )
-    state, county, mcd = (_codes(batch, *column) for column in (("st", 2), ("cnty", 3), ("mcd", 5)))
-    within = mcd.where(mcd != "", county)
-    touched = (state + within).where((state != "") & (within != "") & rows["is_overlap"], "")
-    geo_id = touched.where(kind.isin(TRIBAL_AREAS), own)
+    geo_id = geo_id.mask((kind == MCD) & (digits.str.len() > ID_DIGITS[MCD]), long_mcd.str[:2] + long_mcd.str[5:])
+
+    state, county, mcd = _codes(batch, "st", 2), _codes(batch, "cnty", 3), _codes(batch, "mcd", 5)
+    within_state = mcd.where(mcd != "", county)
+    touched = (state + within_state).where((state != "") & (within_state != "") & rows["is_overlap"], "")
+    geo_id = geo_id.mask(kind.isin(TRIBAL_AREAS), touched)
     return pd.DataFrame({"geo_id": geo_id, "state": geo_id.str[:2].where(geo_id != "", state)})
 
 
 def _tribal_areas(batch: Batch, kinds: pd.Series) -> pd.Series:
     """Return the code in each tribal row's column AIAN or ANRC, if it has one, without its leading zeros."""
     codes = pd.Series("", index=kinds.index)
-    for kind, column in zip(TRIBAL_AREAS, ("aian", "anrc"), strict=True):
+    for kind, column in _TRIBAL_COLUMNS.items():
         if column in batch:
             codes = codes.mask(kinds == kind, batch.text(column, lambda code: code.removesuffix(".0").lstrip("0")))
     return codes
 
 
 def _doubt_fractions(table: Table, rows: pd.DataFrame) -> None:
-    """A spreadsheet can turn 12.5% into 0.125, which the counts beside it give away."""
+    """Warn if a spreadsheet has turned 12.5% into 0.125, which the counts beside it give away."""
     telling = rows[(rows["ILLIT"] >= 20) & (rows["ILLRAT"] > 0)]
-    if len(telling) and (telling["ILLRAT"] * telling["VACLEP"] / telling["ILLIT"]).median() < 2:
+    # This is about 100 for percentages, and about 1 for fractions.
+    scale = (telling["ILLRAT"] * telling["VACLEP"] / telling["ILLIT"]).median()
+    if scale < 2:
         table.notices.add(
             Doubt(
+                "fractions-for-percentages",
                 f"{table.name}: ILLRAT is ILLIT over VACLEP as a fraction, where the layout has a percentage. It and "
-                "LEPPCT were read as percentages, so too few places pass. Multiply them by 100."
+                "LEPPCT were read as percentages, so too few places pass. Multiply them by 100.",
             )
         )
 

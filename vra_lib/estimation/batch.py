@@ -34,18 +34,18 @@ def estimate_groups(
     workers = min(jobs, len(groups)) if sizes.sum() >= _WORTH_WORKERS else 1
     done: dict[str, Estimates] = {}
 
-    def remaining() -> Iterator[tuple[str, list[GroupTable], list[Surroundings]]]:
+    def tasks() -> Iterator[tuple[Method, str, list[GroupTable], list[Surroundings]]]:
+        """Yield the groups that no checkpoint holds. The largest come first, so that the workers finish together."""
         for lmg in sizes.sort_values(ascending=False, kind="stable").index:
             tables = tabulation.group_tables(lmg)
-            around = surround(tables) if surround else []
-            key = checkpoints.key(tables, around) if checkpoints else ""
+            surroundings = surround(tables) if surround else []
+            key = checkpoints.key(tables, surroundings) if checkpoints else ""
             if checkpoints and (stored := checkpoints.load(key)):
                 done[lmg] = stored
             else:
-                yield key, tables, around
+                yield method, key, tables, surroundings
 
-    results = in_workers(_estimate, ((method, *task) for task in remaining()), workers)
-    for key, lmg, result in track(results, "Fitting groups", len(groups)):
+    for key, lmg, result in track(in_workers(_estimate, tasks(), workers), "Fitting groups", len(groups)):
         done[lmg] = result
         if checkpoints:
             checkpoints.save(key, result)
@@ -63,6 +63,8 @@ def in_order(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _estimate(
-    method: Method, key: str, tables: list[GroupTable], around: list[Surroundings]
+    method: Method, key: str, tables: list[GroupTable], surroundings: list[Surroundings]
 ) -> tuple[str, str, Estimates]:
-    return key, tables[0].lmg, method(tables, around) if around else method(tables)
+    """Estimate one group. Results come back in any order, so each carries its checkpoint's key and its group."""
+    estimates = method(tables, surroundings) if surroundings else method(tables)
+    return key, tables[0].lmg, estimates

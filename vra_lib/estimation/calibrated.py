@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from vra_lib.data.geography.kinds import TRIBAL_AREAS
+from vra_lib.data.geography.kinds import Role, kind_of_geography
 from vra_lib.data.tabulation import SAMPLE_SIZES, WEIGHT_SQUARES, GroupTable, size_covariates
 from vra_lib.estimation.adults import Adults, fit_adults
 from vra_lib.estimation.ladder import StageRequest
@@ -25,19 +25,25 @@ from vra_lib.models import regularized
 from vra_lib.models.regularized import RegularizedFit, StagePrior
 from vra_lib.models.results import STAGES
 from vra_lib.support.arrays import Floats, Ints
+from vra_lib.support.notices import Step
 from vra_lib.variance import predictive
 from vra_lib.variance.effective_size import Sample, effective_trials, smoothed_stages
 from vra_lib.variance.replication import ratio
 
+#: The name of the method, and the ``model`` of its rows.
+CALIBRATED = "calibrated"
+#: The effective sample sizes that are made from a first fit's rates.
 _NEEDS_PRELIMINARY = ("franco", "mcallister-ianelli", "stagewise")
 _SHARE = "log_group_share"
+#: A state's effect is drawn toward 0 as though it had this many more areas, each well sampled and with no effect.
+_STATE_PRIOR_AREAS = 3
 
 
 class Stages(NamedTuple):
     """The three fitted ``stages``, and any fallbacks taken."""
 
     stages: list[RegularizedFit]
-    steps: list[str]
+    steps: list[Step]
 
 
 @dataclass(frozen=True)
@@ -64,42 +70,62 @@ class CalibratedFit:
     known: Floats
     counts: Floats
     rules: Sequence[Rule]
-    steps: Sequence[tuple[str, ...]]
+    steps: Sequence[tuple[Step, ...]]
 
 
 def fit_areas(table: GroupTable, around: Surroundings, rules: ModelRules) -> Iterator[CalibratedFit]:
     """Fit the number of adults and the three stages. Yield one fit, or one for each region that is fitted apart."""
-    adults, areas = fit_adults(around.areas, rules.fallback.states_for_state_rates), around.areas
-    known = np.pad(known_counts(table), ((0, 0), (0, len(areas) - len(table.areas))))
-    vot = known[0] + np.minimum(adults.expected, (areas["all_adults"].to_numpy() - known[0]).clip(0))
-    crowding, sizes = adults.crowding(known[0]), predictive.Sizes.of(*areas[["base", "base_se"]].to_numpy().T)
+    adults = fit_adults(around.areas, rules.fallback.states_for_state_rates)
+    unsampled_areas = len(around.areas) - len(table.areas)
+    known = np.pad(known_counts(table), ((0, 0), (0, unsampled_areas)))
+    respondents, all_adults = known[0], around.areas["all_adults"]
+    vot = respondents + np.minimum(adults.expected, (all_adults.to_numpy() - respondents).clip(0))
+    crowding = adults.crowding(respondents)
+    sizes = predictive.Sizes.of(around.areas["base"].to_numpy(), around.areas["base_se"].to_numpy())
     # The direct share is mostly noise in a small sample, and an area with no respondent has none.
-    areas = areas.assign(**{_SHARE: np.log((vot + 1) / (areas["all_adults"] + 1))}, n=areas["n"].clip(lower=1))
+    log_share = np.log((vot + 1) / (all_adults + 1))
+    areas = around.areas.assign(**{_SHARE: log_share}, n=around.areas["n"].clip(lower=1))
+
     # A region with no respondent at all takes the fit of the region with the most areas.
     regions = areas["region"].where(areas["region"].isin(table.areas["region"]), table.areas["region"].mode()[0])
     parts = list(split_by_region(table, rules))
-    learned = len(parts) > 1 and rules.calibrated.priors.learned
-    priors = by_region(table.areas, around.priors) if learned else {}
-    for part, region, pooling in parts:
-        rows = np.flatnonzero((regions == region) | (region == ""))
-        chosen, requests = stage_requests(part, region, rules, "calibrated")
-        covariates = [
-            {name: _values(name, areas)[rows] for name in (*request.covariates, *_added(stage, areas, rules))}
-            for stage, request in zip(STAGES, requests, strict=True)
-        ]
-        sample = replace(sample_of(part), usual_weight=areas["usual_weight"].to_numpy()[rows[: len(part.areas)]])
-        states = None if table.geography in TRIBAL_AREAS else areas["state"].iloc[rows]
-        own = priors.get(region, around.priors)
-        stages, steps = _fit_stages(sample, known[:, rows], covariates, own, states, rules.calibrated)
+    regional_priors = {}
+    if len(parts) > 1 and rules.calibrated.priors.learned:
+        regional_priors = by_region(table.areas, around.priors)
+
+    for part, region, pooling_steps in parts:
+        rows = np.flatnonzero(regions == region) if region else np.arange(len(areas))
+        chosen_rules, requests = stage_requests(part, region, rules, CALIBRATED)
+        covariates = []
+        for stage, request in zip(STAGES, requests, strict=True):
+            names = [*request.covariates, *_added_covariates(stage, areas, rules)]
+            covariates.append({name: _values(name, areas)[rows] for name in names})
+        sampled_rows = rows[: len(part.areas)]
+        sample = replace(sample_of(part), usual_weight=areas["usual_weight"].to_numpy()[sampled_rows])
+        is_tribal = kind_of_geography(table.geography).role is Role.TRIBAL_AREA
+        states = None if is_tribal else areas["state"].iloc[rows]
+        priors = regional_priors.get(region, around.priors)
+        stages, fit_steps = _fit_stages(sample, known[:, rows], covariates, priors, states, rules.calibrated)
+
         rates = [expit(logit(stage.rates) + share_slope(stage) * crowding[rows]) for stage in stages]
-        counts = predictive.expected_counts(vot[rows], known[:, rows], np.array(rates))
-        taken = [(*pooling, *steps, *request.steps) for request in requests]
-        yield CalibratedFit(part, region, rows, sample, adults, sizes, stages, known[:, rows], counts, chosen, taken)
+        yield CalibratedFit(
+            table=part,
+            region=region,
+            rows=rows,
+            sample=sample,
+            adults=adults,
+            sizes=sizes,
+            stages=stages,
+            known=known[:, rows],
+            counts=predictive.expected_counts(vot[rows], known[:, rows], np.array(rates)),
+            rules=chosen_rules,
+            steps=[(*pooling_steps, *fit_steps, *request.steps) for request in requests],
+        )
 
 
 def fit_stages_alone(table: GroupTable, requests: Sequence[StageRequest], settings: CalibratedRules) -> Stages:
     """Fit just the three stages to a table by itself, with the covariates asked for and the fallback priors."""
-    priors = [StagePrior.fallback(stage, settings.priors.model_dump()) for stage in range(3)]
+    priors = [StagePrior.fallback(stage, settings.priors.model_dump()) for stage in range(len(STAGES))]
     covariates = [request.covariates for request in requests]
     return _fit_stages(sample_of(table), known_counts(table), covariates, priors, None, settings)
 
@@ -114,9 +140,9 @@ def share_slope(stage: RegularizedFit) -> float:
 
 def sample_of(table: GroupTable) -> Sample:
     """Return what effective sample sizes are made from."""
-    return Sample(
-        table.totals, *(table.areas[list(names)].to_numpy(float).T for names in (SAMPLE_SIZES[1:4], WEIGHT_SQUARES))
-    )
+    respondents = table.areas[["n", "n_cit", "n_lep"]].to_numpy(float).T
+    squared_weights = table.areas[list(WEIGHT_SQUARES)].to_numpy(float).T
+    return Sample(table.totals, respondents, squared_weights)
 
 
 def known_counts(table: GroupTable) -> Floats:
@@ -136,11 +162,12 @@ def unsampled_rates(sample: Sample, known: Floats) -> Floats:
     return np.where(unsampled[:-1] > 1e-9, ratio(unsampled[1:], unsampled[:-1]).clip(0, 1), sample.rates)
 
 
-def _added(stage: str, areas: pd.DataFrame, rules: ModelRules) -> list[str]:
+def _added_covariates(stage: str, areas: pd.DataFrame, rules: ModelRules) -> list[str]:
     """Name the covariates that a stage gets without a rule. One that any rule names goes only where rules put it."""
-    joining = rules.area_covariates if stage in rules.calibrated.area_covariates_join else ()
-    supplied = [name for name in joining if name in areas and not rules.naming(name, "calibrated")]
-    return [_SHARE] * rules.calibrated.group_share + supplied
+    names = [_SHARE] if rules.calibrated.group_share else []
+    if stage in rules.calibrated.area_covariates_join:
+        names += [name for name in rules.area_covariates if name in areas and not rules.naming(name, CALIBRATED)]
+    return names
 
 
 def _values(name: str, areas: pd.DataFrame) -> Floats:
@@ -157,34 +184,38 @@ def _fit_stages(
 ) -> Stages:
     """Fit to the sample's areas, which come first in ``known``, ``covariates`` and ``states``, and predict for all."""
     sampled = sample.kish.shape[1]
-    rates, steps = unsampled_rates(sample, known[:, :sampled]), list[str]()
+    unsampled = known.shape[1] - sampled
 
-    def fit(trials: Floats, covariates: Sequence[Mapping[str, Floats]]) -> list[RegularizedFit]:
-        return [
-            regularized.fit_stage(
-                priors[k], trials[k], trials[k] * rates[k], {name: values[:sampled] for name, values in own.items()}
-            ).with_unsampled({name: values[sampled:] for name, values in own.items()}, known.shape[1] - sampled)
-            for k, own in enumerate(covariates)
-        ]
+    def fit(trials: Floats, rates: Floats, covariates: Sequence[Mapping[str, Floats]]) -> list[RegularizedFit]:
+        fits = []
+        for prior, stage_trials, stage_rates, columns in zip(priors, trials, rates, covariates, strict=True):
+            in_sampled = {name: values[:sampled] for name, values in columns.items()}
+            in_unsampled = {name: values[sampled:] for name, values in columns.items()}
+            fitted = regularized.fit_stage(prior, stage_trials, stage_trials * stage_rates, in_sampled)
+            fits.append(fitted.with_unsampled(in_unsampled, unsampled))
+        return fits
 
-    preliminary = None
-    if settings.effective_size in _NEEDS_PRELIMINARY:
-        preliminary = np.array([stage.rates[:sampled] for stage in fit(sample.kish, covariates)])
+    steps: list[Step] = []
     if settings.effective_size == "smoothed":
         trials, rates = smoothed_stages(sample, known[:, :sampled])
     else:
+        rates, preliminary = unsampled_rates(sample, known[:, :sampled]), None
+        if settings.effective_size in _NEEDS_PRELIMINARY:
+            preliminary = np.array([stage.rates[:sampled] for stage in fit(sample.kish, rates, covariates)])
         trials, steps = effective_trials(settings.effective_size, sample, preliminary)
-    stages = fit(trials, covariates)
+    stages = fit(trials, rates, covariates)
     if settings.state_effects and states is not None:
-        pairs = zip(covariates, stages, strict=True)
-        stages = fit(trials, [{**own, "state_effect": _state_effect(stage, states)} for own, stage in pairs])
+        with_effects = []
+        for columns, stage in zip(covariates, stages, strict=True):
+            with_effects.append({**columns, "state_effect": _state_effect(stage, states)})
+        stages = fit(trials, rates, with_effects)
     return Stages(stages, steps)
 
 
 def _state_effect(stage: RegularizedFit, states: pd.Series) -> Floats:
-    """Return the mean effect of the state's other areas, each weighted by what its sample says."""
-    effect = logit(stage.rates.clip(1e-9, 1 - 1e-9)) - stage.design.matrix @ stage.mode[:-1]
-    own = pd.DataFrame({"effect": effect, "weight": stage.own_share})
-    own["effect"] *= own["weight"] ** 0.5
-    others = own.groupby(states.to_numpy()).transform("sum") - own
-    return (others["effect"] / (others["weight"] + 3)).to_numpy()
+    """Return, for each area, the mean effect of its state's other areas, weighted by how much their samples say."""
+    coefficients = stage.mode[:-1]
+    effects = logit(stage.rates.clip(1e-9, 1 - 1e-9)) - stage.design.matrix @ coefficients
+    terms = pd.DataFrame({"effect": effects * stage.own_share**0.5, "weight": stage.own_share})
+    of_others = terms.groupby(states.to_numpy()).transform("sum") - terms
+    return (of_others["effect"] / (of_others["weight"] + _STATE_PRIOR_AREAS)).to_numpy()

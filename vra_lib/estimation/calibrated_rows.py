@@ -1,114 +1,152 @@
 """The calibrated method's results for one group. Draws of the true counts give its errors, intervals and chances."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
+from vra_lib.data.geography.kinds import STATE
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.estimation import calibrated
-from vra_lib.estimation.calibrated import CalibratedFit
+from vra_lib.estimation.calibrated import CALIBRATED, CalibratedFit
 from vra_lib.estimation.ladder import is_as_asked
 from vra_lib.estimation.quantities import QUANTITIES, direct_estimates
 from vra_lib.estimation.records import LEAST_LISTED, Estimates, area_rows, random_stream
 from vra_lib.estimation.rules import ModelRules
 from vra_lib.estimation.surroundings import Surroundings
+from vra_lib.estimation.uncertainty import Drawn, own_chances, with_uncertainty
+from vra_lib.law.definition import Law
 from vra_lib.models.results import STAGES, Status
 from vra_lib.support.arrays import Floats, Ints
 from vra_lib.variance import predictive
 from vra_lib.variance.effective_size import own_trials
 from vra_lib.variance.replication import ratio, standard_error
 
+_NESTED_COUNTS = ("vot", "cit", "lep", "ill")
+#: With fewer draws than this that have any LEP citizen, their illiteracy rates say too little.
+_ENOUGH_DRAWS = 20
 
-class Statute(Protocol):
-    """What the draws are tested against."""
 
-    def chances(self, geo_type: pd.Series, lep: Floats, ill: Floats, base: Floats) -> pd.DataFrame:
-        """Take areas' kinds and draws (areas, draws), and return columns of their chances."""
+@dataclass(frozen=True)
+class _Sampler:
+    """Draws the true counts of a fit's areas. The ``parameters`` of each stage are drawn once, for all of them."""
 
-    def fewest(self, base: Floats) -> Floats:
-        """Return the fewest LEP citizens that could cover areas with this base."""
+    fit: CalibratedFit
+    parameters: Sequence[Floats]
+    draws: int
+    rng: np.random.Generator
+
+    def counts(self, rows: Ints) -> tuple[Floats, Floats]:
+        """Return the nested counts (4, rows, draws) of some of the fit's rows, and their chances of illiteracy."""
+        fit, rng = self.fit, self.rng
+        unsampled_adults = fit.adults.draw(fit.rows[rows], self.draws, rng)
+        log_size = np.log1p(unsampled_adults + fit.known[0, rows, None])
+        log_size -= log_size.mean(axis=1, keepdims=True)
+        rates = []
+        for stage, parameters, coupling in zip(fit.stages, self.parameters, fit.sample.coupling, strict=True):
+            logits = logit(stage.draw_rates(parameters, rows, self.draws, rng))
+            # A rate shares the sampling error of the number of adults, as far as it rests on the area's own sample.
+            logits = predictive.coupled(logits, unsampled_adults, coupling * stage.own_share[rows] ** 0.5)
+            rates.append(expit(logits + calibrated.share_slope(stage) * log_size))
+        unsampled = predictive.thinned(unsampled_adults, rates, fit.sample.clustering, rng)
+        return unsampled + fit.known[:, rows, None], rates[STAGES.index("ill")]
 
 
 def estimate_group(
-    tables: Sequence[GroupTable], surroundings: Sequence[Surroundings], rules: ModelRules, seed: int, statute: Statute
+    tables: Sequence[GroupTable], surroundings: Sequence[Surroundings], rules: ModelRules, seed: int, law: Law
 ) -> Estimates:
     """Estimate a group in each of its geographies. States keep their direct estimates."""
     parts, draws = [], rules.calibrated.draws
     for table, around in zip(tables, surroundings, strict=True):
-        if table.geography == "state":
-            parts.append(_estimate_states(table, draws, np.random.default_rng(random_stream(seed, table)), statute))
+        if table.geography == STATE:
+            parts.append(_estimate_states(table, draws, np.random.default_rng(random_stream(seed, table)), law))
             continue
         for fit in calibrated.fit_areas(table, around, rules):
             rng = np.random.default_rng(random_stream(seed, table, fit.region))
-            unsampled = around.areas.iloc[fit.rows].reset_index(drop=True).iloc[len(fit.table.areas) :]
-            parameters = [stage.draw_parameters(rng) for stage in fit.stages]
-            sampled = _estimate_sampled(fit, parameters, draws, rng, statute)
-            parts.append(
-                replace(sampled, unsampled=_estimate_unsampled(fit, unsampled, parameters, draws, rng, statute))
-            )
+            sampler = _Sampler(fit, [stage.draw_parameters(rng) for stage in fit.stages], draws, rng)
+            sampled = _estimate_sampled(sampler, law)
+            parts.append(replace(sampled, unsampled=_estimate_unsampled(sampler, around, law)))
     return Estimates.join(parts)
 
 
-def _draw(
-    fit: CalibratedFit, parameters: Sequence[Floats], rows: Ints, draws: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    """Return the true counts (4, rows, draws) of some of a fit's areas, and their chances of illiteracy."""
-    adults = fit.adults.draw(fit.rows[rows], draws, rng)
-    share = np.log1p(adults + fit.known[0, rows, None])
-    share -= share.mean(axis=1, keepdims=True)
-    rates = []
-    for stage, own, coupling in zip(fit.stages, parameters, fit.sample.coupling, strict=True):
-        logits = logit(stage.draw_rates(own, rows, draws, rng))
-        logits = predictive.coupled(logits, adults, coupling * stage.own_share[rows] ** 0.5)
-        rates.append(expit(logits + calibrated.share_slope(stage) * share))
-    return predictive.thinned(adults, rates, fit.sample.clustering, rng) + fit.known[:, rows, None], rates[2]
+def _estimate_sampled(sampler: _Sampler, law: Law) -> Estimates:
+    fit, table = sampler.fit, sampler.fit.table
+    sampled = np.arange(len(table.areas))
+    drawn_counts, ill_chance = sampler.counts(sampled)
+    drawn_base = predictive.draw_base(table.totals, table.base, drawn_counts, sampler.rng, fit.sizes)
+    distribution = _distribution(drawn_counts, drawn_base, ill_chance)
 
-
-def _estimate_sampled(
-    fit: CalibratedFit, parameters: Sequence[Floats], draws: int, rng: np.random.Generator, statute: Statute
-) -> Estimates:
-    table, sampled = fit.table, np.arange(len(fit.table.areas))
-    drawn, ill_chance = _draw(fit, parameters, sampled, draws, rng)
-    base, counts = predictive.draw_base(table.totals, table.base, drawn, rng, fit.sizes), fit.counts[:, sampled]
-    values = [*counts, ratio(counts[2], table.base[0]).clip(max=1), ratio(counts[3], counts[2])]
-    rows = area_rows(table, _summarize(values, drawn, base, ill_chance), "calibrated")
-    rows = rows.join(statute.chances(table.areas["geo_type"], drawn[2], drawn[3], base))
+    estimates = dict(zip(_NESTED_COUNTS, fit.counts[:, sampled], strict=True))
+    estimates["lep_prop"] = ratio(estimates["lep"], table.base[0]).clip(max=1)
+    estimates["ill_rate"] = ratio(estimates["ill"], estimates["lep"])
+    rows = with_uncertainty(area_rows(table, _with_errors(estimates, distribution), CALIBRATED), distribution, law)
 
     keys = {"geo_type": table.geography, "lmg": table.lmg, "region": fit.region}
     terms = [(name, *term) for name, stage in zip(STAGES, fit.stages, strict=True) for term in stage.terms]
-    return Estimates.of(rows, keys, [keys | _model_row(fit, k) for k in range(3)], terms)
+    return Estimates.of(rows, keys, [keys | _model_row(fit, index) for index in range(len(STAGES))], terms)
 
 
-def _estimate_unsampled(
-    fit: CalibratedFit,
-    areas: pd.DataFrame,
-    parameters: Sequence[Floats],
-    draws: int,
-    rng: np.random.Generator,
-    statute: Statute,
-) -> pd.DataFrame:
-    """Return the estimates and chances of those ``areas`` that might be covered. Their index is into the fit's rows."""
-    counts = dict(zip(QUANTITIES, fit.counts[:, areas.index], strict=False))
-    rows = areas[["geo_type", "geo_id", "geo_name"]].assign(lmg=fit.table.lmg, **counts, base=areas["base"])
+def _estimate_unsampled(sampler: _Sampler, around: Surroundings, law: Law) -> pd.DataFrame:
+    """Return the estimates and chances of the areas that have no respondent in the group, but might be covered."""
+    fit = sampler.fit
+    # The index is into the fit's rows, where these areas follow the sampled ones.
+    areas = around.areas.iloc[fit.rows].reset_index(drop=True).iloc[len(fit.table.areas) :]
+    estimates = dict(zip(_NESTED_COUNTS, fit.counts[:, areas.index], strict=True))
+    rows = areas[["geo_type", "geo_id", "geo_name"]].assign(lmg=fit.table.lmg, **estimates, base=areas["base"])
+
     # By Markov's inequality the others have too small a chance to be listed, so they need no draws.
-    possible = rows["lep"] > LEAST_LISTED * statute.fewest(rows["base"].to_numpy())
-    drawn, _ = _draw(fit, parameters, rows.index[possible].to_numpy(), draws, rng)
-    base, base_se = areas.loc[possible, ["base", "base_se"]].to_numpy().T
-    others = predictive.draw_others(base, base_se**2, drawn[1], fit.sizes, rng)
-    chances = statute.chances(rows.loc[possible, "geo_type"], drawn[2], drawn[3], drawn[1] + others)
-    chances = chances.set_axis(rows.index[possible]).reindex(rows.index, fill_value=0.0)
+    possible = areas[rows["lep"] > LEAST_LISTED * law.fewest(rows["base"].to_numpy())]
+    (_, cit, lep, ill), _ = sampler.counts(possible.index.to_numpy())
+    base, base_se = possible["base"].to_numpy(), possible["base_se"].to_numpy()
+    other_citizens = predictive.draw_others(base, base_se**2, cit, fit.sizes, sampler.rng)
+    chances = own_chances(law, possible, Drawn({"lep": lep, "ill": ill, "base": cit + other_citizens}))
+    chances = chances.reindex(rows.index, fill_value=0.0)
     return rows.join(chances)[chances.any(axis=1) | areas["in_reach"]].reset_index(drop=True)
 
 
+def _estimate_states(table: GroupTable, draws: int, rng: np.random.Generator, law: Law) -> Estimates:
+    """Give direct estimates their intervals. Each rate is drawn under Jeffreys's prior, so none is certainly 0."""
+    sample, known = calibrated.sample_of(table), calibrated.known_counts(table)
+    trials = own_trials(sample)[:, :, None]
+    direct_rates = calibrated.unsampled_rates(sample, known)[:, :, None]
+    rates = rng.beta(trials * direct_rates + 0.5, trials * (1 - direct_rates) + 0.5, (*trials.shape[:2], draws))
+
+    adults = table.totals[0, 0]
+    # The respondents are known for certain: this is the finite population correction.
+    variance = standard_error(table.totals[0]) ** 2 * (1 - ratio(known[0], adults))
+    counts = predictive.draw_counts(adults, variance, known, list(rates), sample.clustering, rng, sample.coupling)
+    base = predictive.draw_base(table.totals, table.base, counts, rng, predictive.Sizes())
+    rows = area_rows(table, direct_estimates(table.totals, table.base), "direct")
+    return Estimates.of(with_uncertainty(rows, _distribution(counts, base, rates[STAGES.index("ill")]), law))
+
+
+def _distribution(counts: Floats, base: Floats, ill_chance: Floats) -> Drawn:
+    """Gather the drawn nested ``counts`` (4, areas, draws) and the ``base``, with the two ratios that they give."""
+    draws = dict(zip(_NESTED_COUNTS, counts, strict=True))
+    ill_rate = draws["ill"] / np.where(draws["lep"] > 0, draws["lep"], np.nan)
+    # Where hardly any draw has an LEP citizen, the rate is that which such a citizen would have.
+    too_few = np.isfinite(ill_rate).sum(axis=1, keepdims=True) < _ENOUGH_DRAWS
+    ratios = {"lep_prop": ratio(draws["lep"], base), "ill_rate": np.where(too_few, ill_chance, ill_rate)}
+    return Drawn({**draws, **ratios, "base": base})
+
+
+def _with_errors(estimates: Mapping[str, Floats], distribution: Drawn) -> pd.DataFrame:
+    """Put each estimate beside its root mean squared error over the draws."""
+    columns = {}
+    for name in QUANTITIES:
+        errors = distribution.draws[name] - estimates[name][:, None]
+        columns[name], columns[f"{name}_se"] = estimates[name], np.sqrt(np.nanmean(errors**2, axis=1))
+    return pd.DataFrame(columns)
+
+
 def _model_row(fit: CalibratedFit, index: int) -> dict[str, object]:
+    """Return the row of ``models.csv`` for stage 0, 1 or 2."""
     stage, rule, steps = fit.stages[index], fit.rules[index], fit.steps[index]
     return {
         "stage": STAGES[index],
-        "model": "calibrated",
+        "model": CALIBRATED,
         "covariates": " ".join(stage.design.names[1:]),
         "rule": rule.name,
         "requested": rule.asks_for(STAGES[index]),
@@ -122,35 +160,3 @@ def _model_row(fit: CalibratedFit, index: int) -> dict[str, object]:
         "clustering": fit.sample.clustering[index],
         "as_asked": int(is_as_asked(stage.converged, steps)),
     }
-
-
-def _summarize(estimates: Sequence[Floats], counts: Floats, base: Floats, ill_chance: Floats) -> pd.DataFrame:
-    """Return each quantity's estimate, with its root mean squared error and interval from the drawn ``counts``."""
-    ill_rate = counts[3] / np.where(counts[2] > 0, counts[2], np.nan)
-    # Where hardly any draw has an LEP citizen, the rate is that which such a citizen would have.
-    ill_rate = np.where(np.isfinite(ill_rate).sum(axis=1, keepdims=True) < 20, ill_chance, ill_rate)
-    columns: dict[str, Floats] = {}
-    for name, estimate, draws in zip(QUANTITIES, estimates, [*counts, ratio(counts[2], base), ill_rate], strict=True):
-        columns |= {name: estimate, f"{name}_se": np.sqrt(np.nanmean((draws - estimate[:, None]) ** 2, axis=1))}
-        low, high = predictive.equal_tails(draws)
-        columns[f"{name}_low"], columns[f"{name}_high"] = np.minimum(low, estimate), np.maximum(high, estimate)
-    return pd.DataFrame(columns)
-
-
-def _estimate_states(table: GroupTable, draws: int, rng: np.random.Generator, statute: Statute) -> Estimates:
-    """Give direct estimates their intervals. Each rate is drawn under Jeffreys's prior, so none is certainly 0."""
-    sample, known = calibrated.sample_of(table), calibrated.known_counts(table)
-    trials, direct_rates = own_trials(sample)[:, :, None], calibrated.unsampled_rates(sample, known)[:, :, None]
-    rates = rng.beta(trials * direct_rates + 0.5, trials * (1 - direct_rates) + 0.5, (*trials.shape[:2], draws))
-    vot, variance = table.totals[0, 0], standard_error(table.totals[0]) ** 2
-    counts = predictive.draw_counts(
-        vot, variance * (1 - ratio(known[0], vot)), known, list(rates), sample.clustering, rng, sample.coupling
-    )
-    base = predictive.draw_base(table.totals, table.base, counts, rng, predictive.Sizes())
-    direct = direct_estimates(table.totals, table.base)
-    estimates = _summarize([direct[name].to_numpy() for name in QUANTITIES], counts, base, rates[2]).assign(**direct)
-    # A handful of unsampled people may have no LEP citizen in 95% of draws. That does not rule one out.
-    for name, drawn in (("lep", counts[2]), ("ill", counts[3]), ("lep_prop", ratio(counts[2], base))):
-        estimates[f"{name}_high"] = np.maximum(estimates[f"{name}_high"], drawn.mean(axis=1))
-    rows = area_rows(table, estimates, "direct")
-    return Estimates.of(rows.join(statute.chances(table.areas["geo_type"], counts[2], counts[3], base)))

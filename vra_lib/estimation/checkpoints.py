@@ -66,6 +66,7 @@ class Checkpoints:
 
 
 def _hashable(frame: pd.DataFrame) -> object:
+    """Return a frame's contents as plain arrays. The hash of a frame itself depends on how pandas stores it."""
     numbers, others = frame.select_dtypes("number"), frame.select_dtypes(exclude="number")
     return list(frame), np.ascontiguousarray(numbers, float), np.ascontiguousarray(others.to_numpy(), str)
 
@@ -73,8 +74,11 @@ def _hashable(frame: pd.DataFrame) -> object:
 @cache
 def code_checksum() -> str:
     """Hash this package's source and default parameters, with the versions of the libraries that compute for it."""
-    paths = [*sorted(Path(__file__).parents[1].rglob("*.py")), *sorted(bundled("params").glob("*.yaml"))]
-    return hashlib.sha256(b"".join([*map(Path.read_bytes, paths), repr(package_versions()).encode()])).hexdigest()
+    paths = [*sorted(Path(__file__).parents[1].rglob("*.py")), *sorted(bundled("params").rglob("*.yaml"))]
+    checksum = hashlib.sha256(repr(package_versions()).encode())
+    for path in paths:
+        checksum.update(path.read_bytes())
+    return checksum.hexdigest()
 
 
 @cache

@@ -1,37 +1,81 @@
-"""Section 203(b)(2) of the Voting Rights Act, as Slud et al. state it in sections 1 and 2.
-
-These functions take one row for each area and group, from our estimates or from a published file.
-"""
+"""A law's tests of one area's own counts. :func:`apply_law` serves point estimates and draws alike."""
 
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from pydantic import Field
 
-from vra_lib.data.geography.kinds import JURISDICTIONS
+from vra_lib.law.definition import Law
+from vra_lib.law.definition import Thresholds as Thresholds  # its home in the releases
+from vra_lib.law.units import Units
 from vra_lib.support.arrays import Bools, Floats
-from vra_lib.support.settings import Settings
-
-FLAGS = ["FLAG10", "FLAG5", "FLAG_EDU", "FLAG_ST", "FLAG_JURIS", "FLAG_AIAN", "FLAG_ANRC", "FLAG_COV"]
-
-
-class Thresholds(Settings):
-    """What a value must exceed. The two rates are percentages."""
-
-    percent: float = Field(ge=0, le=100)
-    count: float = Field(ge=0)
-    national_illiteracy: float = Field(ge=0, le=100)
 
 
 @dataclass(frozen=True)
-class Outside:
-    """What reaches each jurisdiction's row from other areas: a covered state, AIA or ANRC, for its group."""
+class Figures:
+    """The three rounded values that a law tests. A missing one is NaN, and passes no test.
 
-    state: Bools
-    aia: Bools
-    anrc: Bools
+    Attributes
+    ----------
+    lep, lep_percent
+        A group's limited-English citizens: their number, and their percentage of the area's adult citizens.
+    ill_percent
+        The percentage of them who are illiterate.
+    """
+
+    lep: Floats
+    lep_percent: Floats
+    ill_percent: Floats
+
+
+@dataclass(frozen=True)
+class Tests:
+    """Which thresholds some ``figures`` are over, and what follows from that. All have the figures' shape.
+
+    Attributes
+    ----------
+    meets
+        The area qualifies in its own right: it is over either size threshold, and over the illiteracy threshold.
+    follows_state
+        If its state is covered, it is too.
+    """
+
+    figures: Figures
+    over_count: Bools
+    over_percent: Bools
+    over_illiteracy: Bools
+    meets: Bools
+    follows_state: Bools
+
+
+def apply_law(law: Law, units: Units, lep: ArrayLike, ill: ArrayLike, base: ArrayLike) -> Tests:
+    """Round counts as the law does, and test them. They are estimates (areas,), or draws (areas, draws).
+
+    ``lep`` are a group's limited-English citizens, ``ill`` the illiterate among them, and ``base`` all adult citizens.
+    """
+    figures = Figures(
+        lep=round_count(lep),
+        lep_percent=percentage(lep, base, law.percent_decimals),
+        ill_percent=percentage(ill, lep, law.percent_decimals),
+    )
+    return against_thresholds(law, units, figures)
+
+
+def against_thresholds(law: Law, units: Units, figures: Figures) -> Tests:
+    """Test figures that are already rounded, such as those of a published list."""
+    thresholds = law.thresholds
+
+    def in_every_draw(of_area: Bools) -> Bools:
+        return of_area[:, None] if figures.lep.ndim == 2 else of_area
+
+    over_count = in_every_draw(units.has_count_test) & (figures.lep > thresholds.count)
+    over_percent = figures.lep_percent > thresholds.percent
+    over_illiteracy = figures.ill_percent > thresholds.national_illiteracy
+    meets = in_every_draw(units.can_qualify) & (over_count | over_percent) & over_illiteracy
+    # Section 203(b)(2)(B) excepts a jurisdiction with *less than* 5%, so one at exactly 5.00% follows its state.
+    not_under_percent = figures.lep_percent >= thresholds.percent
+    follows_state = in_every_draw(units.is_jurisdiction & law.through_state) & not_under_percent
+    return Tests(figures, over_count, over_percent, over_illiteracy, meets, follows_state)
 
 
 def round_count(values: ArrayLike) -> Floats:
@@ -39,84 +83,15 @@ def round_count(values: ArrayLike) -> Floats:
     return np.floor(np.asarray(values, dtype=float) + 0.5)
 
 
-def percentage(part: ArrayLike, whole: ArrayLike) -> Floats:
-    """Return the percentage, to 0.01, of two counts that are rounded first. NaN where ``whole`` is 0.
+def percentage(part: ArrayLike, whole: ArrayLike, decimals: int = 2) -> Floats:
+    """Return the rounded percentage of two counts that are rounded first. NaN where ``whole`` is 0.
 
     The arithmetic is on whole numbers, so that a ratio exactly half way is never rounded down by accident.
     """
     part, whole = round_count(part), round_count(whole)
     whole = np.where(whole > 0, whole, np.nan)
+    steps_per_point = 10**decimals
     with np.errstate(invalid="ignore"):
-        return (20_000 * part + whole) // (2 * whole) / 100
-
-
-def passes(
-    is_jurisdiction: Bools, lep: Floats, lep_percent: Floats, ill_percent: Floats, thresholds: Thresholds
-) -> dict[str, Bools]:
-    """Test rounded values. A missing one passes no test, and only jurisdictions have the count trigger.
-
-    Returns ``FLAG10``, ``FLAG5`` and ``FLAG_EDU``; ``meets``: whether the area qualifies in its own right; and
-    ``follows_state``: whether a covered state would cover it. The exception in (b)(2)(B) is for a jurisdiction with
-    *less than* 5%, so one at exactly 5.00% follows its state although its ``FLAG5`` is 0.
-    """
-    count, percent = is_jurisdiction & (lep > thresholds.count), lep_percent > thresholds.percent
-    illiteracy = ill_percent > thresholds.national_illiteracy
-    return {
-        "FLAG10": count,
-        "FLAG5": percent,
-        "FLAG_EDU": illiteracy,
-        "meets": (count | percent) & illiteracy,
-        "follows_state": is_jurisdiction & (lep_percent >= thresholds.percent),
-    }
-
-
-def own_tests(rows: pd.DataFrame, thresholds: Thresholds) -> pd.DataFrame:
-    """Return :func:`passes` for each row's ``VACLEP``, ``LEPPCT`` and ``ILLRAT``."""
-    lep, share, illiteracy = (rows[name].to_numpy(float, na_value=np.nan) for name in ("VACLEP", "LEPPCT", "ILLRAT"))
-    is_jurisdiction = np.isin(rows["geo_type"].to_numpy(), JURISDICTIONS)
-    return pd.DataFrame(passes(is_jurisdiction, lep, share, illiteracy, thresholds), rows.index)
-
-
-def coverage_flags(geo_type: pd.Series, tests: pd.DataFrame, outside: Outside) -> pd.DataFrame:
-    """Combine each area's own tests with what reaches it from outside, as the Bureau's eight flags.
-
-    A covered state covers only those of its jurisdictions that have 5% or more themselves: the exception in
-    (b)(2)(B). A covered tribal area covers every jurisdiction that it touches. Tribal areas hold no elections
-    under the Act, so their own ``FLAG_COV`` is 0.
-    """
-    kind, own = geo_type.to_numpy(), {name: column.to_numpy() for name, column in tests.items()}
-    jurisdiction, meets = np.isin(kind, JURISDICTIONS), own["meets"]
-    reasons = {
-        "FLAG_ST": (meets & (kind == "state")) | (outside.state & own["follows_state"]),
-        "FLAG_JURIS": meets & jurisdiction,
-        "FLAG_AIAN": (meets & (kind == "aia")) | (jurisdiction & outside.aia),
-        "FLAG_ANRC": (meets & (kind == "anrc")) | (jurisdiction & outside.anrc),
-    }
-    flags = own | reasons | {"FLAG_COV": np.any(list(reasons.values()), axis=0) & (jurisdiction | (kind == "state"))}
-    return pd.DataFrame(np.array([flags[name] for name in FLAGS], dtype=int).T, tests.index, FLAGS)
-
-
-def among(rows: pd.DataFrame, others: pd.DataFrame, keys: list[str]) -> Bools:
-    """Say for each of ``rows`` whether some row of ``others`` has the same ``keys``."""
-    if not len(others):
-        return np.zeros(len(rows), dtype=bool)
-    own, theirs = (
-        zip(*(frame[key].to_numpy(object, na_value=None) for key in keys), strict=True) for frame in (rows, others)
-    )
-    return np.fromiter(map(set(theirs).__contains__, own), bool, len(rows))
-
-
-def reach(rows: pd.DataFrame, meets: pd.Series, links: pd.DataFrame) -> Outside:
-    """Find what reaches each of ``rows`` (``geo_type``, ``geo_id``, ``state``, ``lmg``) from outside.
-
-    ``links`` has a row for each tribal area, group and jurisdiction touched: the area's ``geo_type``, whether it
-    ``meets`` the rule, the ``lmg``, and the jurisdiction's ``geo_id``.
-    """
-    if not (meets.any() or links["meets"].any()):
-        return Outside(*np.zeros((3, len(rows)), dtype=bool))
-    covering = links[links["meets"]]
-    return Outside(
-        state=among(rows, rows[meets & (rows["geo_type"] == "state")], ["state", "lmg"]),
-        aia=among(rows, covering[covering["geo_type"] == "aia"], ["geo_id", "lmg"]),
-        anrc=among(rows, covering[covering["geo_type"] == "anrc"], ["geo_id", "lmg"]),
-    )
+        # This is floor(x + 1/2), for x = 100 * steps_per_point * part / whole.
+        steps = (2 * 100 * steps_per_point * part + whole) // (2 * whole)
+    return steps / steps_per_point

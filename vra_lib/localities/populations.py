@@ -15,7 +15,7 @@ from vra_lib.data.geography.row_areas import COUNTY, UNKNOWN, AreaColumns, check
 from vra_lib.data.groups import EVERYONE, all_groups, find_group
 from vra_lib.support.arrays import Floats
 from vra_lib.support.errors import InputError, listed
-from vra_lib.support.notices import Doubt
+from vra_lib.support.notices import Doubt, Notice
 
 #: The columns of a long table's labels and counts: the CVAP special tabulation's, B03002 made long, and tidycensus's.
 _LONG = [("lntitle", "cvap_est"), ("bracket_label", "units"), ("variable", "estimate"), ("variable", "value")]
@@ -30,16 +30,22 @@ _MEANINGS = {
     r"aian|b03002 005e?": "aian",
     r"chinese except taiwanese|taiwanese": "chinese",
 }
-_PERCENT, _SHARE = {"%", "pct", "perc", "percent", "percentage"}, {"share", "prop", "proportion", "fraction"}
+_PERCENT = {"%", "pct", "perc", "percent", "percentage"}
+_SHARE = {"share", "prop", "proportion", "fraction"}
+_LARGE_COUNTY = 20_000
 
 
 @dataclass(frozen=True)
 class CountyPopulations:
-    """A table's ``counts``, by county. Columns are groups' keys, the families ``asian`` and ``aian``, and ``all``."""
+    """A table's ``counts``, by county. Columns are groups' keys, the families ``asian`` and ``aian``, and ``all``.
+
+    Its ``universe`` is ``cit`` if it counts adult citizens, and ``pop`` if people of all ages.
+    """
 
     name: str
     counts: pd.DataFrame
-    notices: list[str]
+    notices: list[Notice]
+    universe: str = "pop"
 
 
 def read_county_populations(source: Source, known: Set[str] = frozenset()) -> CountyPopulations:
@@ -48,18 +54,22 @@ def read_county_populations(source: Source, known: Set[str] = frozenset()) -> Co
     The ``known`` county codes, which are those of the user's crosswalks, count as real.
     """
     table = open_table(source, _KNOWN).unmerged(_CODES)
-    batch, column, counties = _counties(table, known)
-    label, count = next((pair for pair in _LONG if set(pair) <= set(table.keys)), ("", ""))
-    labels = np.array(batch.text(label) if label else [""] * len(batch))
-    batch.check(pd.MultiIndex.from_arrays([counties, labels]).duplicated(), column, "is in an earlier row too")
+    batch, code_column, counties = _counties(table, known)
+    label_column, count_column = next((pair for pair in _LONG if set(pair) <= set(table.keys)), ("", ""))
+    labels = np.array(batch.text(label_column) if label_column else [""] * len(batch))
+    batch.check(pd.MultiIndex.from_arrays([counties, labels]).duplicated(), code_column, "is in an earlier row too")
 
-    wide = {_heading(batch, key): _values(batch, key) for key in batch.cells if _meaning(key)}
-    counts = pd.DataFrame(wide, index=counties).groupby(level=0).first()
-    if label:
-        wanted = np.array(batch.text(label, _meaning)) != ""
-        long = pd.Series(_values(batch.where(wanted), count), index=[counties[wanted], labels[wanted]]).unstack()
-        meant = set(map(_meaning, long))
-        counts = long.join(counts[[heading for heading in counts if _meaning(heading) not in meant]], how="outer")
+    columns = {_heading(batch, key): _values(batch, key) for key in batch.cells if _meaning(key)}
+    counts = pd.DataFrame(columns, index=counties).groupby(level=0).first()
+    if label_column:
+        is_group = np.array(batch.text(label_column, _meaning)) != ""
+        values = _values(batch.where(is_group), count_column)
+        from_rows = pd.Series(values, index=[counties[is_group], labels[is_group]]).unstack()
+        # A long table may have a column too, such as the total. It is used unless a row gives the same.
+        in_rows = set(map(_meaning, from_rows))
+        counts = from_rows.join(
+            counts[[heading for heading in counts if _meaning(heading) not in in_rows]], how="outer"
+        )
     counts = _as_counts(table, counts)
     if not set(counts.columns) - {EVERYONE}:
         raise InputError(
@@ -68,23 +78,27 @@ def read_county_populations(source: Source, known: Set[str] = frozenset()) -> Co
         )
     unread = [name for name in dict.fromkeys([*table.headings, *labels]) if not _meaning(name)]
     if misspelt := [name for name in unread if get_close_matches(column_key(name), all_groups(), cutoff=0.85)]:
-        table.notices.add(f"{table.name}: these are not quite a group's name, and were not used: {listed(misspelt)}.")
-    return CountyPopulations(table.name, counts, sorted(table.notices))
+        sentence = f"{table.name}: these are not quite a group's name, and were not used: {listed(misspelt)}."
+        table.notices.add(Notice("misspelt-groups", sentence))
+    return CountyPopulations(table.name, counts, sorted(table.notices), "cit" if count_column == "cvap_est" else "pop")
 
 
 def _counties(table: Table, known: Set[str]) -> tuple[Batch, str, np.ndarray]:
     """Return the rows of counties, the column that identifies them, and their codes."""
     columns, batch = AreaColumns.of(table), table.whole()
     column = columns.identifier or columns.county
-    sums = np.array([bool(re.fullmatch(r"(?i)(grand )?total", code)) for code in batch.text(column)])
-    labels = np.array(batch.text(columns.identifier or table.keys[0])) == "Geography"  # data.census.gov's second header
-    if sums.any():
+    is_total = np.array([bool(re.fullmatch(r"(?i)(grand )?total", code)) for code in batch.text(column)])
+    # data.census.gov writes a second header, of labels.
+    is_header = np.array(batch.text(columns.identifier or table.keys[0])) == "Geography"
+    if is_total.any():
+        rows = listed(map(str, batch.rows[is_total]))
         table.notices.add(
-            f"{table.name}: these rows are totals, and were passed over: {listed(map(str, batch.rows[sums]))}."
+            Notice("rows-of-totals", f"{table.name}: these rows are totals, and were passed over: {rows}.")
         )
-    batch = batch.where(~(sums | labels))
+    batch = batch.where(~(is_total | is_header))
     if not len(batch):
         raise InputError(f"{table.name} has no row for any county.")
+
     areas = row_areas(batch, columns, known)
     if (areas["kind"] == UNKNOWN).all():  # none can be taken for a county of the crosswalk, and the run says so
         return batch, column, areas["code"].to_numpy()
@@ -93,18 +107,22 @@ def _counties(table: Table, known: Set[str]) -> tuple[Batch, str, np.ndarray]:
     if not is_county.any():
         raise InputError(f"{table.name}, column {batch.headings[column]}: no row has a county's five-digit code.")
     if not is_county.all():
-        kinds, rows = passed_over(areas)[1] or "towns", listed(map(str, batch.rows[~is_county]))
-        table.notices.add(f"{table.name}: {(~is_county).sum():,} row(s) of {kinds} were passed over: {rows}.")
+        _, kinds = passed_over(areas)
+        rows = listed(map(str, batch.rows[~is_county]))
+        sentence = f"{table.name}: {(~is_county).sum():,} row(s) of {kinds or 'towns'} were passed over: {rows}."
+        table.notices.add(Notice("rows-of-other-areas", sentence))
     return batch.where(is_county), column, areas["code"].to_numpy()[is_county]
 
 
 def _heading(batch: Batch, key: str) -> str:
     """Return a column's heading, marked as a percentage if its cells are."""
-    signed = any(text.endswith("%") for text in batch.text(key)) and not _unit(key)
-    return batch.headings[key] + " %" * signed
+    if not _unit(key) and any(text.endswith("%") for text in batch.text(key)):
+        return f"{batch.headings[key]} %"
+    return batch.headings[key]
 
 
 def _values(batch: Batch, key: str) -> Floats:
+    """Read a column of counts or shares, without any percent signs."""
     texts = batch.text(key)
     if any(text.endswith("%") for text in texts):
         batch = replace(batch, cells={key: pa.array([text.removesuffix("%") for text in texts])})
@@ -113,38 +131,73 @@ def _values(batch: Batch, key: str) -> Floats:
 
 def _as_counts(table: Table, given: pd.DataFrame) -> pd.DataFrame:
     """Turn any shares into counts, and add up the columns that have one meaning."""
-    totals = [heading for heading in given if _meaning(heading) == EVERYONE and not _unit(heading)]
-    total = given[totals[0]] if totals else None
-    counted = {_meaning(heading) for heading in given if not _unit(heading)}
+    total_heading = next((heading for heading in given if _meaning(heading) == EVERYONE and not _unit(heading)), None)
+    total = None if total_heading is None else given[total_heading]
+    has_count = {_meaning(heading) for heading in given if not _unit(heading)}
     counts: dict[str, pd.Series] = {}
-    for heading, values in given.items():
-        meaning, unit, where = _meaning(str(heading)), _unit(str(heading)), f"{table.name}, {heading}"
-        if (unit and meaning in counted) or (meaning == EVERYONE and heading not in totals[:1]):
+    for heading in given:
+        values, meaning, unit = given[heading], _meaning(heading), _unit(heading)
+        if (unit and meaning in has_count) or (meaning == EVERYONE and heading != total_heading):
             continue  # it says again what another column does
-        # Published counts are whole numbers, and no large county has under 100 Hispanic people.
-        large = total is not None and total.max() > 20_000
-        fractions, small = bool((values % 1 > 0).any()), meaning != EVERYONE and values.max() <= 100
-        if unit or (small and fractions and large):
-            if total is None:
-                useless = f"{where}: these are shares, and there is no column Total to turn them into counts."
-                if not counted:
-                    raise InputError(useless)
-                table.notices.add(Doubt(f"{useless} They were not used."))
-                continue
-            if values.max() > 100:
-                raise InputError(f"{where}: these should be shares, but the one for {values.idxmax()} is over 100.")
-            scale = 100 if unit == "percent" or values.max() > 1 else 1
-            counts[heading] = values / scale * total
-            kind = "percentages" if scale == 100 else "shares"
-            table.notices.add(f"{where}: these are {kind}, so each was multiplied by the county's {totals[0]}.")
-            continue
-        counts[heading] = values
-        effect = "They were used as counts, and may put the group in the wrong counties."
-        if small and (fractions or (meaning == "hispanic" and large)):
-            table.notices.add(Doubt(f"{where}: no value is over 100, so these may be percentages. {effect}"))
-        elif total is not None and (over := values > 1.05 * total + 10).any():
-            table.notices.add(Doubt(f"{where}: the value for {over.idxmax()} exceeds its {totals[0]}. {effect}"))
+        if not unit and not _plainly_shares(values, total):
+            counts[heading] = values
+            _doubt_counts(table, values, total)
+        elif total is not None:
+            counts[heading] = _from_shares(table, values, total)
+        else:
+            cause = f"{table.name}, {heading}: these are shares, and there is no column Total to turn them into counts."
+            if not has_count:
+                raise InputError(cause)
+            table.notices.add(Doubt("shares-without-total", f"{cause} They were not used."))
     return pd.DataFrame(counts, index=given.index).T.groupby(_meaning).sum(min_count=1).T
+
+
+def _could_be_percentages(values: pd.Series) -> bool:
+    return _meaning(values.name) != EVERYONE and values.max() <= 100
+
+
+def _has_fractions(values: pd.Series) -> bool:
+    """Published counts are whole numbers."""
+    return bool((values % 1 > 0).any())
+
+
+def _has_large_county(total: pd.Series | None) -> bool:
+    return total is not None and total.max() > _LARGE_COUNTY
+
+
+def _plainly_shares(values: pd.Series, total: pd.Series | None) -> bool:
+    """Say whether a column holds shares, though its heading does not say so."""
+    return _could_be_percentages(values) and _has_fractions(values) and _has_large_county(total)
+
+
+def _from_shares(table: Table, shares: pd.Series, total: pd.Series) -> pd.Series:
+    """Multiply a column of shares or percentages by the counties' totals, and tell the user."""
+    where = f"{table.name}, {shares.name}"
+    if shares.max() > 100:
+        raise InputError(f"{where}: these should be shares, but the one for {shares.idxmax()} is over 100.")
+    if _unit(shares.name) == "percent" or shares.max() > 1:
+        kind, shares = "percentages", shares / 100
+    else:
+        kind = "shares"
+    sentence = f"{where}: these are {kind}, so each was multiplied by the county's {total.name}."
+    table.notices.add(Notice("shares-made-counts", sentence))
+    return shares * total
+
+
+def _doubt_counts(table: Table, values: pd.Series, total: pd.Series | None) -> None:
+    """Warn of a column that is used as counts, but is too small or too large for that."""
+    where = f"{table.name}, {values.name}"
+    effect = "They were used as counts, and may put the group in the wrong counties."
+    # No large county has under 100 Hispanic people.
+    too_few = _meaning(values.name) == "hispanic" and _has_large_county(total)
+    if _could_be_percentages(values) and (_has_fractions(values) or too_few):
+        sentence = f"{where}: no value is over 100, so these may be percentages. {effect}"
+        table.notices.add(Doubt("counts-like-percentages", sentence))
+    elif total is not None:
+        exceeds = values > 1.05 * total + 10  # a little more than the total can come of rounding, or of other years
+        if exceeds.any():
+            sentence = f"{where}: the value for {exceeds.idxmax()} exceeds its {total.name}. {effect}"
+            table.notices.add(Doubt("count-over-total", sentence))
 
 
 def _words(label: str) -> list[str]:
@@ -152,11 +205,15 @@ def _words(label: str) -> list[str]:
 
 
 def _unit(label: str) -> str:
+    """Return ``percent`` or ``share`` if a heading has a word for that, or nothing for a count."""
     words = set(_words(label))
-    return "percent" if words & _PERCENT else "share" if words & _SHARE else ""
+    if words & _PERCENT:
+        return "percent"
+    return "share" if words & _SHARE else ""
 
 
 def _meaning(label: str) -> str:
+    """Return the key of the group, family or total that a heading or label stands for, or nothing."""
     words = " ".join(word for word in _words(label) if word not in _PERCENT | _SHARE)
     for pattern, meaning in _MEANINGS.items():
         if re.fullmatch(pattern, words):

@@ -1,5 +1,6 @@
 """``results.xlsx``. Every text is written as text, so that codes keep their zeros and no name becomes a formula."""
 
+import math
 from collections.abc import Mapping
 from io import BytesIO
 from numbers import Real
@@ -9,7 +10,9 @@ from typing import Any
 import pandas as pd
 import xlsxwriter
 
+from vra_lib.data.geography.kinds import PUMA
 from vra_lib.data.groups import all_groups
+from vra_lib.law.units import legal_units
 from vra_lib.reporting.display import preface, standing
 from vra_lib.runs.run_folder import Run
 from vra_lib.variance.replication import MARGIN
@@ -36,11 +39,14 @@ _COLUMNS = {
 def write_workbook(run: Run, rows: pd.DataFrame, path: Path) -> None:
     """Write the covered places and all other ``rows`` of a run's decisions, with what to know about them."""
     rows = rows.sort_values(["geo_id", "language"])
-    rows = rows.assign(status=rows["covered"].map({0: "no", 1: "yes"}), note=rows["note"].fillna(rows["reason"]))
+    status = rows["covered"].map({0: "no", 1: "yes"}).where(legal_units(run.law, rows).can_qualify, "by town")
+    rows = rows.assign(status=status, note=rows["note"].fillna(rows["reason"]))
     columns = {name: spec for name, spec in _COLUMNS.items() if name in rows}
     about = [f"Warning: {warning}" for warning in run.info["warnings"]]
     about += [standing(run), preface(run), f"The method is the {run.info['method']} one.", *run.info["notices"]]
-    title = "Section 203 estimates" + ": read the warnings first" * bool(run.info["warnings"])
+    title = "Section 203 estimates"
+    if run.info["warnings"]:
+        title += ": read the warnings first"
     # XlsxWriter hides a failed write in an error of its own, so the file is put together in memory.
     content = BytesIO()
     with xlsxwriter.Workbook(content, {"constant_memory": True}) as book:
@@ -55,7 +61,7 @@ def write_workbook(run: Run, rows: pd.DataFrame, path: Path) -> None:
 
 def _pumas(run: Run) -> pd.DataFrame:
     """Return the estimates that were divided among counties."""
-    rows = run.estimates[run.estimates["geo_type"] == "puma"]
+    rows = run.estimates[run.estimates["geo_type"] == PUMA]
     return rows[["geo_name", "geo_id", "n", "cit"]].assign(
         language=[all_groups()[lmg].name for lmg in rows["lmg"]], VACLEP=rows["lep"], lep_margin=MARGIN * rows["lep_se"]
     )
@@ -64,18 +70,18 @@ def _pumas(run: Run) -> pd.DataFrame:
 def _sheet(
     book: Any, title: str, rows: pd.DataFrame, columns: Mapping[str, tuple[str, str, int]], wrap: bool = False
 ) -> None:
+    """Add a sheet that has ``rows`` under their headings: a table to filter, or with ``wrap`` a text to read."""
     sheet, bold = book.add_worksheet(title), book.add_format({"bold": True, "text_wrap": True, "valign": "top"})
-    for position, (heading, form, width) in enumerate(columns.values()):
+    for position, (heading, number_format, width) in enumerate(columns.values()):
         # Excel shows a long cell in the text format as hashes.
-        sheet.set_column(
-            position, position, width, book.add_format({"text_wrap": True} if wrap else {"num_format": form})
-        )
+        style = {"text_wrap": True} if wrap else {"num_format": number_format}
+        sheet.set_column(position, position, width, book.add_format(style))
         sheet.write_string(0, position, heading, bold)
     for number, row in enumerate(rows[list(columns)].itertuples(index=False), start=1):
         for position, value in enumerate(row):
             if isinstance(value, str):
                 sheet.write_string(number, position, value)
-            elif isinstance(value, Real) and value == value:
+            elif isinstance(value, Real) and not math.isnan(value):
                 sheet.write_number(number, position, value)
     if not wrap:
         sheet.freeze_panes(1, 1)

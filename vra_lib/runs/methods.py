@@ -1,25 +1,27 @@
-"""Estimate by either method. The calibrated one needs the statute, to give each area's chance of coverage."""
+"""Estimate by either method, carry the estimates to counties, and give them their intervals and chances."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
-from vra_lib.coverage.chances import Statute, chance_bounds
+from vra_lib.coverage.chances import chance_of_coverage, with_p_covered
+from vra_lib.data.geography.kinds import PUMA, is_split_puma
 from vra_lib.data.groups import EVERYONE
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.estimation import calibrated_rows, official
 from vra_lib.estimation.batch import estimate_groups, in_order
+from vra_lib.estimation.calibrated import CALIBRATED
 from vra_lib.estimation.checkpoints import Checkpoints
 from vra_lib.estimation.priors import learn_priors
 from vra_lib.estimation.records import LEAST_LISTED, Estimates
 from vra_lib.estimation.rules import ModelRules
 from vra_lib.estimation.surroundings import surroundings_of
-from vra_lib.law.statute import Thresholds
+from vra_lib.estimation.uncertainty import FromErrors, with_uncertainty
+from vra_lib.law.definition import Law
 from vra_lib.localities.allocation import Allocation
-from vra_lib.localities.counties import county_chances, county_estimates
+from vra_lib.localities.counties import county_estimates
 
 
 def estimate(
@@ -27,42 +29,51 @@ def estimate(
     groups: Sequence[str],
     method: str,
     rules: ModelRules,
-    thresholds: Thresholds,
+    law: Law,
     *,
     jobs: int,
     seed: int,
     allocation: Allocation | None = None,
     checkpoints: Checkpoints | None = None,
 ) -> Estimates:
-    """Estimate ``groups`` by the ``official`` or the ``calibrated`` method, and in any ``allocation``'s places."""
-    if method == "official":
-        one_group, surround = partial(official.estimate_group, rules=rules, seed=seed), None
+    """Estimate ``groups`` by the ``official`` or the ``calibrated`` method, and in any ``allocation``'s places.
+
+    The rows have intervals and ``p_covered`` if the method is the calibrated one, or if any come from published tables.
+    """
+    if method == CALIBRATED:
+        one_group = partial(calibrated_rows.estimate_group, rules=rules, seed=seed, law=law)
+        sample_sizes = tabulation.domains.join(tabulation.areas["geo_type"], on="area")
+        surround = partial(surroundings_of, tabulation, learn_priors(sample_sizes, groups, rules.calibrated.priors))
     else:
-        one_group = partial(calibrated_rows.estimate_group, rules=rules, seed=seed, statute=Statute(thresholds))
-        sizes = tabulation.domains.join(tabulation.areas["geo_type"], on="area")
-        surround = partial(surroundings_of, tabulation, learn_priors(sizes, groups, rules.calibrated.priors))
+        one_group, surround = partial(official.estimate_group, rules=rules, seed=seed), None
     estimates = estimate_groups(tabulation, groups, one_group, jobs, checkpoints, surround)
+
     rows = estimates.areas
     if allocation:
-        everyone = tabulation.group_table(EVERYONE, "puma")
-        bases = pd.Series(everyone.base[0], index=everyone.areas["geo_id"])
-        counties = county_estimates(rows[rows["geo_type"] == "puma"], allocation, bases)
-        if method == "calibrated":
-            counties = counties.join(county_chances(counties, thresholds))
+        counties = _in_counties(rows, tabulation, allocation)
+        if method == CALIBRATED:
+            counties = with_uncertainty(counties, FromErrors(counties), law)
         rows = in_order(pd.concat([rows, counties]))
+        if method != CALIBRATED and allocation.converted is not None:
+            rows = with_uncertainty(rows, FromErrors(rows, by_margin=True), law)
     estimates = replace(estimates, areas=rows)
-    return _with_chances(estimates, tabulation) if method == "calibrated" else estimates
+    return _with_routes(estimates, tabulation, law) if "p_own" in rows else estimates
 
 
-def _with_chances(estimates: Estimates, tabulation: Tabulation) -> Estimates:
+def _in_counties(rows: pd.DataFrame, tabulation: Tabulation, allocation: Allocation) -> pd.DataFrame:
+    """Return the rows of the allocation's places, from the estimates and standard errors of the PUMAs' ``rows``."""
+    everyone = tabulation.group_table(EVERYONE, PUMA)
+    bases = pd.Series(everyone.base[0], index=everyone.areas["geo_id"])
+    return county_estimates(rows[rows["geo_type"] == PUMA], allocation, bases)
+
+
+def _with_routes(estimates: Estimates, tabulation: Tabulation, law: Law) -> Estimates:
     """Give every row its ``p_covered``. A tribal area with no respondent adds to its jurisdictions' like any other."""
-    rows, unsampled = estimates.areas, estimates.unsampled
-    bounds = chance_bounds(pd.concat([rows, unsampled], ignore_index=True), tabulation)
-    chances = np.split(bounds["p_covered"].to_numpy(), [len(rows)])
-    rows, unsampled = (
-        part.drop(columns=["p_own", "p_by_state"]).assign(p_covered=chance)
-        for part, chance in zip((rows, unsampled), chances, strict=True)
-    )
-    # A PUMA with a dash has only some years' people, and the rule means nothing there.
-    listed = (unsampled["p_covered"].round(9) > LEAST_LISTED) & ~unsampled["geo_id"].str.contains("-")
-    return replace(estimates, areas=rows, unsampled=in_order(unsampled[listed]), bounds=bounds)
+    sampled, unsampled = estimates.areas, estimates.unsampled
+    chances = chance_of_coverage(pd.concat([sampled, unsampled], ignore_index=True), tabulation, law)
+    if len(unsampled.columns):
+        unsampled = with_p_covered(unsampled, chances.iloc[len(sampled) :])
+        worth_listing = (unsampled["p_covered"].round(9) > LEAST_LISTED) & ~is_split_puma(unsampled["geo_id"])
+        unsampled = in_order(unsampled[worth_listing])
+    sampled = with_p_covered(sampled, chances.iloc[: len(sampled)])
+    return replace(estimates, areas=sampled, unsampled=unsampled, bounds=chances)

@@ -8,10 +8,20 @@ from typing import Any
 
 import pandas as pd
 
+from vra_lib.data.geography.kinds import STATE
 from vra_lib.data.records.period import PART_OF_FIVE_YEARS
+from vra_lib.localities.place_notes import PlaceNote
 
 #: How the fallbacks began that left the model itself as it was asked for.
 _DETOURS = ("used NUTS", "used Kish's size", "kept the direct variance")
+#: Words that only each note on a place had.
+_PLACE_NOTES = {
+    PlaceNote.NO_PUMA: "no PUMA is linked",
+    PlaceNote.SMALLER_THAN_PUMA: "smaller than its PUMA",
+    PlaceNote.SHARES_PUMA: "shares a PUMA",
+    PlaceNote.INCOMPLETE: "incomplete:",
+    PlaceNote.COUNTY_OF_TOWNS: "not the legal units",
+}
 
 
 def as_asked(models: pd.DataFrame) -> list[int]:
@@ -29,3 +39,15 @@ def notice_codes(info: Mapping[str, Any]) -> list[str]:
     if any(sentence.startswith("This is a 5-year sample, but it has records only from") for sentence in sentences):
         return [PART_OF_FIVE_YEARS]
     return []
+
+
+def partial_states(estimates: pd.DataFrame) -> list[str]:
+    """Return the ``partial_states`` of ``run.json``."""
+    is_partial = (estimates["geo_type"] == STATE) & estimates["note"].str.contains("partial:", na=False)
+    return sorted(set(estimates.loc[is_partial, "geo_id"]))
+
+
+def with_place_notes(places: pd.DataFrame) -> pd.DataFrame:
+    """Add the column of each note to an allocation's places, if they have only the notes' words."""
+    missing = {note: words for note, words in _PLACE_NOTES.items() if note.column not in places}
+    return places.assign(**{note.column: places["note"].str.contains(words) for note, words in missing.items()})

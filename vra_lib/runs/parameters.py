@@ -10,9 +10,10 @@ from pydantic import ValidationError
 from vra_lib.data.files import column_key
 from vra_lib.data.files.yaml_text import read_yaml
 from vra_lib.estimation.rules import ModelRules
-from vra_lib.law.statute import Thresholds
+from vra_lib.law.definition import Law, Thresholds, section_203
 from vra_lib.models.results import STAGES
 from vra_lib.support.errors import InputError, shortened, suggest
+from vra_lib.support.notices import Notice
 from vra_lib.support.resources import bundled_yaml
 from vra_lib.support.settings import Settings
 
@@ -24,14 +25,20 @@ class Parameters(ModelRules):
 
     format_version: Literal[1] = 1
     thresholds: Thresholds
-    national_illiteracy_from_input: bool
+    #: If the input has every state, the national illiteracy rate is computed from it.
+    national_illiteracy_from_input: bool = True
+
+    @property
+    def law(self) -> Law:
+        """The law, with these thresholds."""
+        return section_203().with_thresholds(self.thresholds)
 
 
 def load_parameters(
     source: ParameterSource = None,
     name: str = "The parameters",
     area_covariates: Sequence[str] | None = None,
-    notices: set[str] | None = None,
+    notices: set[Notice] | None = None,
 ) -> Parameters:
     """Return the defaults, changed by a YAML file or a mapping. ``name`` stands for a mapping in messages.
 
@@ -46,10 +53,10 @@ def load_parameters(
         changes = {"national_illiteracy_from_input": False, **changes}
     if area_covariates is not None:
         stated = changes.get("area_covariates") or []
-        if not isinstance(stated, list | tuple) or any(own not in area_covariates for own in stated):
+        if not isinstance(stated, list | tuple) or any(column not in area_covariates for column in stated):
             raise InputError(f"{name}, area_covariates: leave this out, and give their file with --area-covariates.")
         changes = {**_with_indicators(changes, area_covariates), "area_covariates": area_covariates}
-    defaults = bundled_yaml("thresholds.yaml") | bundled_yaml("model_rules.yaml")
+    defaults = {"thresholds": section_203().thresholds.model_dump()} | bundled_yaml("model_rules.yaml")
     try:
         return Parameters.model_validate(_overlay(defaults, changes))
     except ValidationError as error:
@@ -57,31 +64,39 @@ def load_parameters(
 
 
 def _refuse_notebook_parameters(changes: Mapping[str, Any], name: str) -> None:
-    found = [key for key in ("lmg", "run_dir", "earlier_dirs") if key in changes]
+    misplaced = [key for key in ("lmg", "run_dir", "earlier_dirs") if key in changes]
     # The minsamp study has a list of sample sizes under the name that a run gives to the statute's thresholds.
-    if isinstance(sizes := changes.get("thresholds"), list) and sizes and all(type(size) is int for size in sizes):
-        found.append("thresholds as a list")
-    if found:
+    sizes = changes.get("thresholds")
+    if isinstance(sizes, list) and sizes and all(type(size) is int for size in sizes):
+        misplaced.append("thresholds as a list")
+    if misplaced:
         raise InputError(
-            f"{name}: these are a notebook's parameters, not a run's: {', '.join(found)}. A file like those in "
+            f"{name}: these are a notebook's parameters, not a run's: {', '.join(misplaced)}. A file like those in "
             "params/lmg/ is for 'papermill -f'. --params takes thresholds and model rules, as in "
             "params/example.yaml, and --lmg chooses a run's groups."
         )
 
 
 def _with_indicators(part: Any, supplied: Sequence[str], key: object = None) -> Any:
-    """Where a rule's stage names a column of categories, put the indicators that it stands for."""
+    """Where a rule's stage names a column of categories, put the ``supplied`` indicators that it stands for.
+
+    ``part`` is any part of a parameter file, and ``key`` the name that it stands under.
+    """
     if isinstance(part, Mapping):
-        return {own: _with_indicators(value, supplied, own) for own, value in part.items()}
+        return {name: _with_indicators(value, supplied, name) for name, value in part.items()}
     if not isinstance(part, list | tuple):
         return part
     if key not in STAGES:
         return type(part)(_with_indicators(item, supplied) for item in part)
-    found = ([term for term in supplied if term.startswith(f"{column_key(str(name))}[")] or [name] for name in part)
-    return [term for terms in found for term in terms]
+    terms = []
+    for name in part:
+        indicators = [term for term in supplied if term.startswith(f"{column_key(str(name))}[")]
+        terms += indicators or [name]
+    return terms
 
 
 def _overlay(defaults: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay the user's ``changes`` over the ``defaults``, section by section."""
     merged = dict(defaults)
     for key, value in changes.items():
         default = defaults.get(key)
@@ -98,13 +113,15 @@ def _overlay(defaults: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
 
 
 def _describe(error: ValidationError) -> str:
+    """Say where in the file one of its faults is, and what is wrong there."""
     # A misspelt key also shows as a missing one, and the misspelling is the better clue.
     problem = min(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
     place = " > ".join(f"item {part + 1}" if isinstance(part, int) else part for part in problem["loc"])
     if problem["type"] == "extra_forbidden":
         return f"{place}: no such parameter.{_hint(problem['loc'])}"
     if problem["type"] == "value_error":
-        return f"{place}: " * bool(place) + problem["msg"].removeprefix("Value error, ")
+        cause = problem["msg"].removeprefix("Value error, ")
+        return f"{place}: {cause}" if place else cause
     if problem["type"] == "missing":
         return f"{place}: this is required."
     expected = {"tuple_type": "Input should be a list", "model_type": "Input should be names with values"}
@@ -115,12 +132,14 @@ def _hint(location: tuple[int | str, ...]) -> str:
     """Say where a name belongs if it is in the wrong place, or else what may stand where it does."""
     *parents, name = (part for part in location if isinstance(part, str))
     paths = list(_paths(Parameters))
-    here = [path[-1] for path in paths if list(path[:-1]) == parents]
-    homes = [path[:-1] for path in paths if path[-1] == name]
-    if not homes:
-        return suggest(name, here) or f" The names here are {', '.join(here)}."
-    homes = [home for home in homes if list(home[:1]) == parents[:1]] or homes
-    places = (f"under {' > '.join(home)}" if home else "at the top level" for home in homes)
+    valid_here = [path[-1] for path in paths if list(path[:-1]) == parents]
+    sections = [path[:-1] for path in paths if path[-1] == name]
+    if not sections:
+        return suggest(name, valid_here) or f" The names here are {', '.join(valid_here)}."
+    in_same_top_section = [section for section in sections if list(section[:1]) == parents[:1]]
+    places = []
+    for section in in_same_top_section or sections:
+        places.append(f"under {' > '.join(section)}" if section else "at the top level")
     return f" It belongs {', or '.join(places)}."
 
 

@@ -3,37 +3,38 @@
 import hashlib
 import json
 import platform
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from vra_lib.coverage.chances import with_p_covered
-from vra_lib.coverage.determinations import decide, with_coverage
+from vra_lib.coverage.determinations import decide
 from vra_lib.coverage.layout import bureau_table
 from vra_lib.data.files import Source
 from vra_lib.data.geography.boundaries import read_boundaries
 from vra_lib.data.geography.crosswalk import Crosswalk, match_crosswalks, with_puma_names
+from vra_lib.data.geography.kinds import PUMA, STATE, is_split_puma
 from vra_lib.data.geography.tracts import read_crosswalks
 from vra_lib.data.groups import all_groups
 from vra_lib.data.survey import DEMO_INPUT, Survey, describe_input, read_survey
 from vra_lib.data.synthetic import SCALES, make_nation
-from vra_lib.data.tabulation import size_covariates
+from vra_lib.data.tabulation import Tabulation
 from vra_lib.data.tabulation.area_covariates import AreaCovariates, gap_notices, match_areas
 from vra_lib.estimation.checkpoints import Checkpoints, code_checksum, package_versions
-from vra_lib.law.statute import Thresholds
+from vra_lib.law.definition import Law
 from vra_lib.localities.allocation import Allocation, allocate
-from vra_lib.localities.counties import county_chances, with_intervals
 from vra_lib.localities.from_tables import allocate_with_tables
 from vra_lib.localities.populations import CountyPopulations, read_county_populations
 from vra_lib.localities.table_notices import table_years
 from vra_lib.localities.tables import PublishedTables, read_published_tables
+from vra_lib.runs import run_notices
 from vra_lib.runs.methods import estimate
 from vra_lib.runs.parameters import Parameters
-from vra_lib.runs.run_folder import Contents
-from vra_lib.support.errors import InputError, listed
+from vra_lib.runs.run_folder import Contents, without_pumas
+from vra_lib.support.errors import InputError
 from vra_lib.support.notices import Notice, Standing, sort_out
 
 
@@ -51,109 +52,159 @@ class Request:
     boundaries: Path | None = None
     area_covariates: AreaCovariates | None = None
     tables: Sequence[Source] = ()
-    notices: Sequence[str] = ()
+    notices: Sequence[Notice] = ()
     strict: bool = False
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    """A request's files, read and checked against each other: all that the estimates are made from."""
+
+    survey: Survey
+    groups: list[str]
+    law: Law
+    allocation: Allocation | None
+    published: PublishedTables | None
+    outlines: pd.DataFrame | None
+    notices: list[Notice]
+
+    @property
+    def places(self) -> Tabulation:
+        """The survey's areas, and any counties or towns that its PUMAs lead to."""
+        return self.allocation.added_to(self.survey.tabulation) if self.allocation else self.survey.tabulation
 
 
 def make_run(request: Request, jobs: int, unfinished: Path) -> Contents:
     """Do a run's work. Finished groups are kept in the folder ``unfinished``, and any found there are used."""
-    # The small files come first, so that a mistake in one is refused before the long read.
-    crosswalks = read_crosswalks(request.crosswalks)
-    counties = {code for walk in crosswalks for code in walk.links["county"].unique()}
-    published = read_published_tables(request.tables, counties) if request.tables else None
-    populations = [read_county_populations(source, counties) for source in request.county_populations]
-    outlines = read_boundaries(request.boundaries) if request.boundaries else None
-    seed, parameters = request.seed, request.parameters
-    if request.sources:
-        older_pumas = any(walk.census == 2010 for walk in crosswalks)
-        survey = read_survey(request.sources, older_pumas=older_pumas, count_cells=published is not None)
-    else:
-        survey = make_nation(SCALES["demo"], seed).survey(seed)
-    groups, group_notices = _choose_groups(survey, request.wanted)
-    survey = _with_area_covariates(survey, request.area_covariates, groups)
-    thresholds, threshold_notice = _choose_thresholds(survey, parameters)
-    survey, allocation, allocation_notices = _choose_allocation(survey, crosswalks, populations, groups, published)
-    places = allocation.added_to(survey.tabulation) if allocation else survey.tabulation
-    if outlines is not None and not (outlines := outlines[outlines["geo_id"].isin(places.areas["geo_id"])]).size:
-        raise InputError(f"{request.boundaries} has none of this run's places. Check its kind of area and its states.")
-    notices = [*request.notices, *survey.notices, *allocation_notices, *group_notices, threshold_notice]
-    if request.strict and (warnings := sort_out(notices)[1]):
+    inputs = _read_inputs(request)
+    survey, allocation = inputs.survey, inputs.allocation
+    _, warnings = sort_out(inputs.notices)
+    if request.strict and warnings:
         raise InputError(f"--strict refuses input that draws a warning. {' '.join(warnings)}")
 
     settings = {
         "method": request.method,
-        "seed": seed,
-        "thresholds": thresholds.model_dump(),
-        "parameters": parameters.model_dump(mode="json", exclude_none=True),
+        "seed": request.seed,
+        "thresholds": inputs.law.thresholds.model_dump(),
+        "parameters": request.parameters.model_dump(mode="json", exclude_none=True),
     }
     checkpoints = Checkpoints(unfinished, json.dumps(settings))
     estimates = estimate(
         survey.tabulation,
-        groups,
+        inputs.groups,
         request.method,
-        parameters,
-        thresholds,
+        request.parameters,
+        inputs.law,
         jobs=jobs,
-        seed=seed,
+        seed=request.seed,
         allocation=allocation,
         checkpoints=checkpoints,
     )
-    if published and request.method == "official":  # what comes from the tables has intervals under either method
-        rows = with_intervals(estimates.areas)
-        estimates = replace(estimates, areas=with_p_covered(rows.join(county_chances(rows, thresholds)), places))
-    decided = decide(estimates.areas, places, thresholds)
-    reported = decided[decided["geo_type"] != "puma"].reset_index(drop=True) if allocation else decided
+    decided = decide(estimates.areas, inputs.places, inputs.law)
+    reported = without_pumas(decided) if allocation else decided
     tables = {
-        "estimates": _with_partial_states(with_coverage(estimates.areas, decided), survey),
+        "estimates": _estimates_table(estimates.areas, decided, survey.partial),
         "determinations": bureau_table(reported, survey.tabulation, allocation),
         "models": estimates.models,
         "parameters": estimates.parameters,
         "draws": estimates.draws,
         "unsampled": estimates.unsampled,
     }
-    notices += _covariate_notices(parameters, request.method, estimates.models)
-    notices += [*_model_notices(estimates.models), *_coverage_notices(reported)]
+
+    notices = [
+        *inputs.notices,
+        *run_notices.covariate_notices(request.parameters, request.method, estimates.models),
+        *run_notices.model_notices(estimates.models),
+        *run_notices.coverage_notices(reported),
+    ]
     if resumed := len(checkpoints.resumed):
-        notices.append(f"Resumed an unfinished run: {resumed} of {len(groups)} group(s) were already estimated.")
-    info = _describe(request, survey, groups, settings, notices)
-    info |= {"table_years": list(table_years(published))} if published else {}
-    return Contents(tables, survey, allocation, outlines, info)
+        sentence = f"Resumed an unfinished run: {resumed} of {len(inputs.groups)} group(s) were already estimated."
+        notices.append(Notice("resumed", sentence))
+    return Contents(tables, survey, allocation, inputs.outlines, _describe(request, inputs, settings, notices))
 
 
-def _describe(
-    request: Request, survey: Survey, groups: list[str], settings: dict[str, Any], notices: list[str]
-) -> dict[str, Any]:
-    files = [*request.sources, *request.crosswalks, *request.county_populations, *filter(None, [request.boundaries])]
-    files += request.tables
-    files += [request.area_covariates.source] if request.area_covariates else []
-    inputs = [describe_input(source) for source in files]
-    given = {
-        "inputs": [DEMO_INPUT] * (not request.sources) + inputs,
-        "groups": groups,
-    }
-    return given | {
+def _read_inputs(request: Request) -> _Inputs:
+    # The small files come first, so that a mistake in one is refused before the long read.
+    crosswalks = read_crosswalks(request.crosswalks)
+    counties = {code for crosswalk in crosswalks for code in crosswalk.links["county"].unique()}
+    published = read_published_tables(request.tables, counties) if request.tables else None
+    populations = [read_county_populations(source, counties) for source in request.county_populations]
+    outlines = read_boundaries(request.boundaries) if request.boundaries else None
+    if request.sources:
+        older_pumas = any(crosswalk.census == 2010 for crosswalk in crosswalks)
+        survey = read_survey(request.sources, older_pumas=older_pumas, count_cells=published is not None)
+    else:
+        survey = make_nation(SCALES["demo"], request.seed).survey(request.seed)
+
+    groups, group_notices = _choose_groups(survey, request.wanted)
+    survey = _with_area_covariates(survey, request.area_covariates, groups)
+    law, law_notice = _choose_law(survey, request.parameters)
+    survey, allocation, allocation_notices = _choose_allocation(survey, crosswalks, populations, groups, published)
+    notices = [*request.notices, *survey.notices, *allocation_notices, *group_notices, law_notice]
+    inputs = _Inputs(survey, groups, law, allocation, published, None, notices)
+    if outlines is None:
+        return inputs
+    outlines = outlines[outlines["geo_id"].isin(inputs.places.areas["geo_id"])]
+    if outlines.empty:
+        raise InputError(f"{request.boundaries} has none of this run's places. Check its kind of area and its states.")
+    return replace(inputs, outlines=outlines)
+
+
+def _estimates_table(estimates: pd.DataFrame, decided: pd.DataFrame, partial: Mapping[str, str]) -> pd.DataFrame:
+    """Return ``estimates.csv``: ``covered`` is added, and the reason for it joins the ``note``.
+
+    ``partial`` says, for each state that the records hold only in part, what there is of it.
+    """
+    decided = decided.iloc[: len(estimates)]  # the rows after these have no estimates
+    of_state = estimates["geo_id"].map(partial).where(estimates["geo_type"] == STATE)
+    remarks = [f"partial: only {part}" if isinstance(part, str) else "" for part in of_state]
+    notes = [
+        "; ".join(filter(None, parts)) for parts in zip(decided["reason"], estimates["note"], remarks, strict=True)
+    ]
+    table = estimates.assign(note=notes)
+    table.insert(table.columns.get_loc("note"), "covered", decided["covered"])
+    is_split = is_split_puma(table["geo_id"])
+    table.loc[is_split, "note"] = "only some of the sample's years; see the counties"
+    if "p_covered" in table:
+        table.loc[is_split, "p_covered"] = np.nan
+    return table
+
+
+def _describe(request: Request, inputs: _Inputs, settings: dict[str, Any], notices: list[Notice]) -> dict[str, Any]:
+    """Return the contents of ``run.json``."""
+    survey = inputs.survey
+    given = {"inputs": _describe_files(request), "groups": inputs.groups}
+    plain_notices, warnings = sort_out(notices)
+    info = given | {
         "area_covariates": list(request.parameters.area_covariates),
         "records": survey.records,
         "fictional": survey.fictional,
         "public": survey.period is not None,
         "years": list(survey.years),
         "puma_censuses": list(survey.period.censuses) if survey.period else [],
-        **dict(zip(("notices", "warnings"), sort_out(notices), strict=True)),
+        "partial_states": sorted(survey.partial),
+        "notices": plain_notices,
+        "warnings": warnings,
         "standing_notices": [notice for notice in dict.fromkeys(notices) if isinstance(notice, Standing)],
         "notice_codes": sorted({notice.code for notice in notices if isinstance(notice, Notice)}),
         "versions": {"python": platform.python_version()} | package_versions(),
         "fingerprint": hashlib.sha256(json.dumps([given, settings, code_checksum()]).encode()).hexdigest(),
         **settings,
     }
+    if inputs.published:
+        info["table_years"] = list(table_years(inputs.published))
+    return info
 
 
-def _with_partial_states(estimates: pd.DataFrame, survey: Survey) -> pd.DataFrame:
-    remarks = estimates["geo_id"].map(survey.partial).where(estimates["geo_type"] == "state").dropna()
-    notes = {
-        row: f"{estimates.at[row, 'note']}; partial: only {remark}".lstrip("; ") for row, remark in remarks.items()
-    }
-    estimates.loc[list(notes), "note"] = list(notes.values())
-    return estimates
+def _describe_files(request: Request) -> list[Mapping[str, object]]:
+    files = [*request.sources, *request.crosswalks, *request.county_populations]
+    if request.boundaries:
+        files.append(request.boundaries)
+    files += request.tables
+    if request.area_covariates:
+        files.append(request.area_covariates.source)
+    described: list[Mapping[str, object]] = [describe_input(source) for source in files]
+    return described if request.sources else [DEMO_INPUT, *described]
 
 
 def _with_area_covariates(survey: Survey, given: AreaCovariates | None, groups: list[str]) -> Survey:
@@ -170,7 +221,7 @@ def _choose_allocation(
     populations: list[CountyPopulations],
     groups: list[str],
     published: PublishedTables | None,
-) -> tuple[Survey, Allocation | None, list[str]]:
+) -> tuple[Survey, Allocation | None, list[Notice]]:
     """Return the survey with any names that the crosswalks give its PUMAs, their way to counties, and notices."""
     if survey.period is None:
         if crosswalks:
@@ -179,43 +230,51 @@ def _choose_allocation(
             raise InputError("Published tables are for public microdata, and these records already have jurisdictions.")
         return survey, None, []
     if not crosswalks and not published:
-        if len(censuses := survey.period.censuses) > 1:
+        censuses = survey.period.censuses
+        if len(censuses) > 1:
             raise InputError(
                 f"The records use the PUMAs of {censuses[0]} for some years and of {censuses[1]} for others, and the "
                 "same code can mean another place. Give --crosswalk twice, with a Geocorr file for each."
             )
-        notice = "The thresholds are applied to PUMAs as stand-ins. A crosswalk (--crosswalk) gives counties."
-        return survey, None, [Standing(notice)]
+        sentence = "The thresholds are applied to PUMAs as stand-ins. A crosswalk (--crosswalk) gives counties."
+        return survey, None, [Standing("pumas-stand-in", sentence)]
+
     tabulation = survey.tabulation
-    pumas = set(tabulation.areas.query("geo_type == 'puma'")["geo_id"])
-    links, notices = match_crosswalks(crosswalks, pumas, survey.period) if crosswalks else (None, [])
+    pumas = set(tabulation.areas.loc[tabulation.areas["geo_type"] == PUMA, "geo_id"])
+    links, crosswalk_notices = match_crosswalks(crosswalks, pumas, survey.period) if crosswalks else (None, [])
     if published:
         assert survey.respondents is not None  # they are counted whenever there are tables
-        allocation, more = allocate_with_tables(
+        allocation, notices = allocate_with_tables(
             published, survey.respondents, links, populations, tabulation, groups, survey.years, survey.partial
         )
     else:
-        allocation, more = allocate(links, populations, tabulation, groups)
+        allocation, notices = allocate(links, populations, tabulation, groups)
     if links is not None:
         tabulation = replace(tabulation, areas=with_puma_names(tabulation.areas, links))
-    return replace(survey, tabulation=tabulation), allocation, notices + more
+    return replace(survey, tabulation=tabulation), allocation, crosswalk_notices + notices
 
 
-def _choose_groups(survey: Survey, wanted: Sequence[str]) -> tuple[list[str], list[str]]:
-    domains = survey.tabulation.domains
-    sampled = set(domains.loc[domains["n"] > 0, "lmg"])
+def _choose_groups(survey: Survey, wanted: Sequence[str]) -> tuple[list[str], list[Notice]]:
+    """Return the groups that have a respondent, of those ``wanted`` or else of all that the input can identify."""
     candidates = [key for key in all_groups() if key in (wanted or survey.identified)]
     if hidden := [key for key in candidates if key not in survey.identified]:
         raise InputError(f"The input cannot identify {', '.join(hidden)}: its race codes do not name that group.")
+    domains = survey.tabulation.domains
+    sampled = set(domains.loc[domains["n"] > 0, "lmg"])
     groups = [key for key in candidates if key in sampled]
     absent = "; ".join(all_groups()[key].name for key in candidates if key not in sampled)
     if not groups:
         raise InputError(f"The input has no voting-age respondent in {absent if wanted else 'any language group'}.")
-    notice = f"These groups have no voting-age respondent, and so no estimates: {absent}."
-    return groups, [notice if wanted else Standing(notice)] * bool(absent)
+    if not absent:
+        return groups, []
+    # Nearly every run of all groups lacks some. It is news only if the user named the group.
+    kind = Notice if wanted else Standing
+    sentence = f"These groups have no voting-age respondent, and so no estimates: {absent}."
+    return groups, [kind("groups-without-respondents", sentence)]
 
 
-def _choose_thresholds(survey: Survey, parameters: Parameters) -> tuple[Thresholds, str]:
+def _choose_law(survey: Survey, parameters: Parameters) -> tuple[Law, Notice]:
+    """Return the law with the national illiteracy rate that this run uses, and say where that rate is from."""
     thresholds = parameters.thresholds
     if not parameters.national_illiteracy_from_input:
         origin = "as set in the parameters"
@@ -224,54 +283,5 @@ def _choose_thresholds(survey: Survey, parameters: Parameters) -> tuple[Threshol
     else:
         thresholds = thresholds.model_copy(update={"national_illiteracy": round(survey.national_illiteracy, 2)})
         origin = "computed from the input, which has every state"
-    return thresholds, Standing(f"The national illiteracy rate is {thresholds.national_illiteracy:g}%, {origin}.")
-
-
-def _covariate_notices(parameters: Parameters, method: str, models: pd.DataFrame) -> list[str]:
-    notices = []
-    fitted = {size_covariates.source(name) for names in models["covariates"] for name in names.split()}
-    idle = [name for name in parameters.area_covariates if name not in fitted]
-    if unnamed := [name for name in idle if not parameters.naming(name, method)]:
-        notices.append(
-            f"No rule for the {method} method names these area covariates, so no model uses them: {listed(unnamed)}. "
-            "Name them in a rule (--params), or try them in the study covariate-screening."
-        )
-    if unused := [name for name in idle if name not in unnamed]:
-        notices.append(
-            f"A rule names these area covariates, but no model has them: {listed(unused)}. Either the rule matched "
-            "no group, or models.csv says why they were dropped."
-        )
-    if method == "official" and (rules := parameters.naming("log_group_share", method)):
-        notices.append(
-            f"These rules name log_group_share: {listed(dict.fromkeys(rule.name for rule in rules), separator='; ')}. "
-            "It is computed from the group's own sample in the area, which the paper rules out (sections 2.2 and "
-            "5.1), so a model that has it departs from the official method."
-        )
-    return notices
-
-
-def _model_notices(models: pd.DataFrame) -> list[str]:
-    notices = []
-    if failed := int((models["converged"] == 0).sum()):
-        notices.append(f"{failed} stage model(s) did not converge. Do not rely on their groups; models.csv names them.")
-    if simplified := int((models["as_asked"] == 0).sum()):
-        notices.append(
-            f"{simplified} of {len(models)} stage models are not those that the rules asked for, and took a fallback. "
-            "models.csv says which, and why."
-        )
-    if rerouted := int(((models["as_asked"] == 1) & (models["fallback"] != "")).sum()):
-        notices.append(
-            f"{rerouted} stage model(s) are as asked, but used a fallback sampler or variance. See models.csv."
-        )
-    if unsettled := int((models["replicates_unsettled"] > 0).sum()):
-        notices.append(f"In {unsettled} stage model(s), some replicate refit found no finite maximum. See models.csv.")
-    return notices
-
-
-def _coverage_notices(decided: pd.DataFrame) -> list[str]:
-    own_right = (decided["FLAG_EDU"] == 1) & ((decided["FLAG5"] == 1) | (decided["FLAG10"] == 1))
-    unseen = decided[own_right & (decided["lep_direct"] == 0)]
-    if unseen.empty:
-        return []
-    shown = listed(unseen["geo_name"] + " for " + unseen["lmg"], 3, "; ")
-    return [f"{len(unseen)} area(s) meet the rule on the model alone, with no limited-English respondent: {shown}."]
+    sentence = f"The national illiteracy rate is {thresholds.national_illiteracy:g}%, {origin}."
+    return parameters.law.with_thresholds(thresholds), Standing("national-illiteracy-rate", sentence)

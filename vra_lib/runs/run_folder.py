@@ -14,14 +14,16 @@ import pandas as pd
 import pyarrow as pa
 
 from vra_lib.data.files import write_csv
-from vra_lib.data.geography.kinds import JURISDICTIONS
+from vra_lib.data.geography.kinds import PUMA, STATE
 from vra_lib.data.groups import Group, find_group
 from vra_lib.data.survey import Survey
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.data.tabulation.storage import load_sample_sizes, load_tabulation, save_tabulation
 from vra_lib.estimation.batch import in_order
+from vra_lib.estimation.calibrated import CALIBRATED
 from vra_lib.estimation.quantities import QUANTITIES
-from vra_lib.law.statute import Thresholds
+from vra_lib.law.definition import Law, Thresholds, section_203
+from vra_lib.law.units import legal_units
 from vra_lib.localities.allocation import Allocation
 from vra_lib.models.results import STAGES
 from vra_lib.runs import old_folders, stored_tables
@@ -50,6 +52,11 @@ OPTIONAL = (
     "place.html",
 )
 CONTENTS = (*(f"{name}.csv" for name in _TABLES), "draws.parquet", "tabulation", "index.html", "reports", *OPTIONAL)
+
+
+def without_pumas(rows: pd.DataFrame) -> pd.DataFrame:
+    """Leave out the rows of PUMAs, as a run does in its answers once counties have taken their place."""
+    return rows[rows["geo_type"] != PUMA].reset_index(drop=True)
 
 
 class Run:
@@ -82,10 +89,12 @@ class Run:
     @cached_property
     def estimates(self) -> pd.DataFrame:
         """One row for each sampled area and group."""
-        also = ["shared_puma"] if self.is_allocated else []
-        if self.info["method"] == "calibrated" or "converted" in self.info["extras"]:
-            also += ["p_covered", *(f"{name}_{end}" for name in QUANTITIES for end in ("low", "high"))]
-        with self._table("estimates", also) as rows:
+        further_columns = ["shared_puma"] if self.is_allocated else []
+        if self.info["method"] == CALIBRATED or "converted" in self.info["extras"]:
+            further_columns.append("p_covered")
+            for name in QUANTITIES:
+                further_columns += [f"{name}_low", f"{name}_high"]
+        with self._table("estimates", further_columns) as rows:
             if self._has_tabulation:
                 stored_tables.check_estimates(rows, self._pairs(self.allocation))
         return in_order(rows)
@@ -104,8 +113,7 @@ class Run:
         with self._table("determinations") as rows:
             if self._has_tabulation:
                 pairs = self._pairs(self.allocation)
-                reported = pairs[pairs["geo_type"] != "puma"] if self.is_allocated else pairs
-                stored_tables.check_determinations(rows, reported)
+                stored_tables.check_determinations(rows, without_pumas(pairs) if self.is_allocated else pairs)
         return rows
 
     @cached_property
@@ -114,9 +122,10 @@ class Run:
         with self._table("models") as models:
             if self._has_tabulation:
                 stored_tables.check_fits(models, self._pairs())
-        fit = models.groupby(["geo_type", "lmg", "region"], sort=False).ngroup()
         # The file may have been sorted, and readers count on the order of a fit's stages.
-        models = models.iloc[np.lexsort([pd.Index(STAGES).get_indexer(models["stage"]), fit])].reset_index(drop=True)
+        fit_number = models.groupby(["geo_type", "lmg", "region"], sort=False).ngroup()
+        stage_number = pd.Index(STAGES).get_indexer(models["stage"])
+        models = models.iloc[np.lexsort([stage_number, fit_number])].reset_index(drop=True)
         if "as_asked" not in models:
             models["as_asked"] = old_folders.as_asked(models)
         return models
@@ -148,7 +157,10 @@ class Run:
     @cached_property
     def allocation(self) -> Allocation | None:
         """The way from PUMAs to counties, for a run that had a crosswalk."""
-        return Allocation(*map(self._stored, ("counties", "shares", "converted"))) if self.is_allocated else None
+        if not self.is_allocated:
+            return None
+        areas = old_folders.with_place_notes(self._stored("counties"))
+        return Allocation(areas, self._stored("shares"), self._stored("converted"))
 
     @property
     def is_allocated(self) -> bool:
@@ -158,14 +170,23 @@ class Run:
     @property
     def reported(self) -> pd.DataFrame:
         """The estimates, less those of PUMAs if counties take their place."""
-        rows = self.estimates
-        return rows[rows["geo_type"] != "puma"].reset_index(drop=True) if self.is_allocated else rows
+        return without_pumas(self.estimates) if self.is_allocated else self.estimates
 
     @property
     def reported_areas(self) -> pd.DataFrame:
         """The places that stand as jurisdictions."""
         areas = self.places.areas
-        return areas[areas["geo_type"].isin(set(JURISDICTIONS) - ({"puma"} if self.is_allocated else set()))]
+        is_reported = legal_units(self.law, areas).is_jurisdiction
+        if self.is_allocated:
+            is_reported &= areas["geo_type"].to_numpy() != PUMA
+        return areas[is_reported]
+
+    @property
+    def partial_states(self) -> list[str]:
+        """The codes of the states that the records hold only in part."""
+        if "partial_states" in self.info:
+            return self.info["partial_states"]
+        return old_folders.partial_states(self.estimates)
 
     @property
     def comparison(self) -> pd.DataFrame | None:
@@ -195,6 +216,11 @@ class Run:
     def thresholds(self) -> Thresholds:
         """The thresholds that were applied."""
         return Thresholds(**self.info["thresholds"])
+
+    @property
+    def law(self) -> Law:
+        """The law that was applied, with those thresholds."""
+        return section_203().with_thresholds(self.thresholds)
 
     @cached_property
     def places(self) -> Tabulation:
@@ -230,7 +256,8 @@ class Run:
     @property
     def largest_group(self) -> str:
         """The key of the group with the most respondents."""
-        return self.estimates.query("geo_type == 'state'").groupby("lmg")["n"].sum().idxmax()
+        of_states = self.estimates[self.estimates["geo_type"] == STATE]
+        return of_states.groupby("lmg")["n"].sum().idxmax()
 
     def tabulation(self, *groups: str) -> Tabulation:
         """Read the weighted totals and covariates: of every group, or of just these."""
@@ -250,14 +277,15 @@ class Run:
         return stored_tables.estimated_pairs(self.sample_sizes, allocation, self.info["groups"])
 
     @contextmanager
-    def _table(self, name: str, also: Sequence[str] = ()) -> Iterator[pd.DataFrame]:
+    def _table(self, name: str, further_columns: Sequence[str] = ()) -> Iterator[pd.DataFrame]:
         """Yield a CSV table, and reword what any further check of it finds."""
         recorded = self.info.get("control_totals", {}).get(f"{name}.csv")  # folders before version 0.2 have none
         with self._reading(f"{name}.csv") as path:
-            yield stored_tables.read_table(path, recorded, also)
+            yield stored_tables.read_table(path, recorded, further_columns)
 
     @contextmanager
     def _reading(self, name: str) -> Iterator[Path]:
+        """Yield the path of a stored file, and reword any failure to read it."""
         try:
             yield self.folder / name
         except InputError:
@@ -283,7 +311,8 @@ class Contents:
     def write(self, folder: Path) -> None:
         """Store it in an empty folder."""
         tables = {f"{name}.csv": self.tables[name] for name in _TABLES}
-        if len(self.tables.get("unsampled", pd.DataFrame()).columns):
+        # Only the calibrated method gives this table. It is written even if it has no row.
+        if len(self.tables["unsampled"].columns):
             tables[UNSAMPLED] = self.tables["unsampled"]
         for name, table in tables.items():
             write_csv(table, folder / name)

@@ -14,10 +14,10 @@ import pandas as pd
 
 from vra_lib.coverage import comparison, layout
 from vra_lib.data.files import read_own_csv
-from vra_lib.data.geography.kinds import GEOGRAPHIES, ID_DIGITS, TRIBAL_AREAS
+from vra_lib.data.geography.kinds import GEOGRAPHY_OF, ID_DIGITS, STATE, TRIBAL_AREAS
 from vra_lib.data.groups import all_groups
 from vra_lib.estimation.quantities import QUANTITIES
-from vra_lib.law.statute import FLAGS
+from vra_lib.law.routes import FLAGS
 from vra_lib.localities.allocation import Allocation
 from vra_lib.models.results import STAGES
 from vra_lib.support.errors import listed
@@ -71,20 +71,22 @@ def control_totals(table: pd.DataFrame) -> dict[str, Any]:
     return {"rows": len(table), "sums": {str(name): _sum(table[name]) for name in numbers}}
 
 
-def read_table(path: Path, recorded: Mapping[str, Any] | None, also: Sequence[str] = ()) -> pd.DataFrame:
-    """Read one of ``FORMS``, with these columns of numbers ``also``, and check any ``recorded`` control totals."""
-    form, sums = FORMS[path.stem], recorded["sums"] if recorded else {}
+def read_table(path: Path, recorded: Mapping[str, Any] | None, further_columns: Sequence[str] = ()) -> pd.DataFrame:
+    """Read one of ``FORMS``, with any ``further_columns`` of numbers, and check any ``recorded`` control totals."""
+    form = FORMS[path.stem]
+    sums = recorded["sums"] if recorded else {}
     table = read_own_csv(path, form.text)
-    numbers = list(dict.fromkeys([*form.numbers, *also, *sums]))
+    numbers = list(dict.fromkeys([*form.numbers, *further_columns, *sums]))
     if lost := [name for name in (*form.text, *numbers) if name not in table]:
         raise EditedError(f"has lost the column(s) {listed(lost)}")
-    if len(table) and (worded := [name for name in numbers if not pd.api.types.is_numeric_dtype(table[name])]):
-        raise EditedError(f"has text among the numbers of {listed(worded)}")
+    not_numeric = [name for name in numbers if not pd.api.types.is_numeric_dtype(table[name])]
+    if len(table) and not_numeric:
+        raise EditedError(f"has text among the numbers of {listed(not_numeric)}")
     if recorded and len(table) != recorded["rows"]:
         raise EditedError(f"has {len(table):,} rows, where the run wrote {recorded['rows']:,}")
     if changed := [name for name, total in sums.items() if not np.isclose(_sum(table[name]), total, _ROUNDING)]:
         raise EditedError(f"has other values in {listed(changed)} than the run wrote")
-    return _with_zeros(table)
+    return _with_leading_zeros(table)
 
 
 def estimated_pairs(sample_sizes: pd.DataFrame, allocation: Allocation | None, groups: Collection[str]) -> pd.DataFrame:
@@ -104,8 +106,11 @@ def check_estimates(estimates: pd.DataFrame, pairs: pd.DataFrame) -> None:
     if len(estimates) != len(pairs):
         raise EditedError(f"has {len(estimates):,} rows, where the run wrote {len(pairs):,}")
     for count, rate, whole in (("lep", "lep_prop", "base"), ("ill", "ill_rate", "lep")):
-        fits = np.isclose(estimates[rate] * estimates[whole], estimates[count], rtol=0.01, atol=0.5)
-        if len(wrong := estimates[~fits & (estimates[whole] != 0)]):
+        implied, stored = estimates[rate] * estimates[whole], estimates[count]
+        agrees = np.isclose(implied, stored, rtol=0.01, atol=0.5)
+        is_capped = (estimates[rate] == 1) & (stored > implied)
+        wrong = estimates[~agrees & ~is_capped & (estimates[whole] != 0)]
+        if len(wrong):
             row = " ".join(wrong.iloc[0][_PAIR])
             raise EditedError(f"has a row, {row}, in which {rate} is not {count} / {whole}")
 
@@ -119,8 +124,8 @@ def check_determinations(determinations: pd.DataFrame, reported: pd.DataFrame) -
 
 def check_fits(table: pd.DataFrame, pairs: pd.DataFrame) -> None:
     """Check that a table of models or parameters has each stage that was fitted to the sampled ``pairs``."""
-    geography = {kind: name for name, kinds in GEOGRAPHIES.items() for kind in kinds if kind != "state"}
-    fitted = pairs.assign(geo_type=pairs["geo_type"].map(geography))[["geo_type", "lmg"]].dropna().drop_duplicates()
+    modelled = pairs[pairs["geo_type"] != STATE]
+    fitted = modelled.assign(geo_type=modelled["geo_type"].map(GEOGRAPHY_OF))[["geo_type", "lmg"]].drop_duplicates()
     _check_rows(table[["geo_type", "lmg", "stage"]], fitted.merge(pd.DataFrame({"stage": STAGES}), how="cross"))
 
 
@@ -131,12 +136,16 @@ def _check_rows(keys: pd.DataFrame, expected: pd.DataFrame) -> None:
 
 
 def _sum(column: pd.Series) -> float:
-    """The inverse sinh keeps a large value from hiding a change to a small one, and no term can cancel another."""
+    """Return a column's control total, which is the sum of the absolute inverse sinh of its values.
+
+    That keeps a large value from hiding a change to a small one, and no term can cancel another.
+    """
     values = column.to_numpy(float, na_value=np.nan)
     return float(np.abs(np.arcsinh(values[np.isfinite(values)])).sum())
 
 
-def _with_zeros(table: pd.DataFrame) -> pd.DataFrame:
+def _with_leading_zeros(table: pd.DataFrame) -> pd.DataFrame:
+    """Restore the zeros that a spreadsheet strips from codes."""
     if "geo_id" in table:
         for kind, digits in ID_DIGITS.items():
             of_kind = table["geo_type"] == kind

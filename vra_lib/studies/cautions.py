@@ -2,12 +2,16 @@
 
 import pandas as pd
 
+from vra_lib.coverage.determinations import AREA
+from vra_lib.data.geography.kinds import STATE
+from vra_lib.estimation.uncertainty import FROM_TABLES
+from vra_lib.localities.place_notes import PlaceNote
 from vra_lib.runs.run_folder import Run
 
 
 def cautions(run: Run, rows: pd.DataFrame, models: pd.DataFrame) -> list[str]:
     """Return sentences about a group's ``rows`` of :func:`decisions`, and its rows of ``models.csv``."""
-    sampled = rows[rows["n"].notna() & (rows["geo_type"] != "state")]
+    sampled = rows[rows["n"].notna() & (rows["geo_type"] != STATE)]
     counted = {
         "Areas with five respondents or fewer, where the estimate mostly reflects other areas": sampled["n"] <= 5,
         "Areas with no limited-English respondent, so that nobody there informs the illiteracy rate": (
@@ -34,9 +38,10 @@ def cautions(run: Run, rows: pd.DataFrame, models: pd.DataFrame) -> list[str]:
             "The Bayesian intervals take each respondent for an independent draw. People in one household are "
             "alike, so these intervals are somewhat too narrow. Another seed also moves the estimates slightly."
         )
-    if run.is_allocated:
-        small = sampled["caveat"].str.contains("smaller|no PUMA")
-        tabled = (sampled["model"] == "tables").any()
+    if run.allocation:
+        places = sampled[AREA].merge(run.allocation.areas, how="left")
+        small = PlaceNote.SMALLER_THAN_PUMA.holds(places) | PlaceNote.NO_PUMA.holds(places)
+        tabled = (sampled["model"] == FROM_TABLES).any()
         whose = "illiteracy rate is a wider area's" if tabled else "rates are the whole PUMA's"
         sentences.append(
             f"Places smaller than their PUMA, whose {whose}: {small.sum():,} of {len(small):,}. "

@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from vra_lib.coverage.determinations import decide
-from vra_lib.data.geography.kinds import JURISDICTIONS
+from vra_lib.coverage.determinations import KEYS, decide
+from vra_lib.data.geography.kinds import JURISDICTIONS, STATE
 from vra_lib.data.synthetic import Scale, make_nation
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.estimation.records import Estimates
 from vra_lib.estimation.uncertainty import interval
-from vra_lib.law.statute import among
+from vra_lib.law.definition import section_203
+from vra_lib.law.routes import among
 from vra_lib.runs.methods import estimate
 from vra_lib.runs.parameters import load_parameters
 from vra_lib.studies.samples import size_class
 
-_KEYS = ["geo_type", "geo_id", "lmg"]
 _CHANCES = ["p_covered", "least", "most"]
 CLASSES = (5, 12, 25, 50, 200)
 
@@ -38,8 +38,8 @@ class Contender:
     def fit(self, tabulation: Tabulation, groups: Sequence[str], seed: int, jobs: int = 1) -> Estimates:
         """Return all that the method gives."""
         parameters = load_parameters(self.changes)
-        found = estimate(tabulation, groups, self.method, parameters, parameters.thresholds, jobs=jobs, seed=seed)
-        return replace(found, areas=_benchmark(found.areas)) if self.benchmarked else found
+        estimates = estimate(tabulation, groups, self.method, parameters, parameters.law, jobs=jobs, seed=seed)
+        return replace(estimates, areas=_benchmark(estimates.areas)) if self.benchmarked else estimates
 
 
 def _calibrated(**changes: object) -> Contender:
@@ -73,7 +73,7 @@ CANDIDATES = {
 def as_direct(rows: pd.DataFrame) -> pd.DataFrame:
     """Return the direct estimates that stand beside a method's, as though they were a method."""
     direct = rows.filter(like="_direct").rename(columns=lambda name: name.replace("_direct", ""))
-    return rows[[*_KEYS, "n", "base"]].join(direct)
+    return rows[[*KEYS, "n", "base"]].join(direct)
 
 
 def trial(
@@ -97,24 +97,22 @@ def compare(
     There is a row for each sampled domain below the state level, and for each other pair that is covered in truth or by
     the method, or that the method lists with a chance. A pair that it does not list counts as having none.
     """
-    thresholds = load_parameters().thresholds
     sampled = set(tabulation.domains.query("n > 0")["lmg"]) & set(truth["lmg"])
     groups = sorted(sampled & set(groups or sampled))
     truth = truth[truth["lmg"].isin(groups)]
-    truly = decide(truth.rename(columns=lambda name: name.removesuffix("_true")), tabulation, thresholds)
-    truly = truly.loc[truly["covered"] == 1, _KEYS]
+    in_truth = decide(truth.rename(columns=lambda name: name.removesuffix("_true")), tabulation, section_203())
+    truly_covered = in_truth.loc[in_truth["covered"] == 1, KEYS]
 
-    found = {label: contender.fit(tabulation, groups, seed, jobs) for label, contender in contenders.items()}
+    by_method = {label: contender.fit(tabulation, groups, seed, jobs) for label, contender in contenders.items()}
+    direct = Estimates.of(as_direct(next(iter(by_method.values())).areas))  # any method's rows have them
     tables = []
-    for label, own in ({"Direct": Estimates.of(as_direct(next(iter(found.values())).areas))} | found).items():
-        rows = decide(own.areas, tabulation, thresholds).merge(truly, how="outer")
+    for label, estimates in {"Direct": direct, **by_method}.items():
+        rows = decide(estimates.areas, tabulation, section_203()).merge(truly_covered, how="outer")
         if "p_covered" in rows:
-            rows = rows.drop(columns="p_covered").merge(own.unsampled[_KEYS], how="outer")
-            listed = own.bounds[among(own.bounds, pd.concat([own.areas[_KEYS], own.unsampled[_KEYS]]), _KEYS)]
-            rows = rows.merge(listed, how="left").fillna(dict.fromkeys(_CHANCES, 0.0))
-        rows = rows.merge(truth, how="left")
-        rows = rows.assign(seed=seed, method=label, covered=rows["covered"] == 1, truly=among(rows, truly, _KEYS))
-        tables.append(_with_errors(rows[rows["geo_type"] != "state"]))
+            rows = _with_listed_chances(rows, estimates)
+        rows = rows.merge(truth, how="left").assign(seed=seed, method=label)
+        rows = rows.assign(covered=rows["covered"] == 1, truly=among(rows, truly_covered, KEYS))
+        tables.append(_with_errors(rows[rows["geo_type"] != STATE]))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -125,11 +123,13 @@ def errors(trials: pd.DataFrame) -> pd.DataFrame:
 
 def scores_by_sample(trials: pd.DataFrame) -> pd.DataFrame:
     """Return the scores that :func:`errors` averages, by method and seed."""
-    local = trials["geo_type"].isin(JURISDICTIONS)
-    missed, extra = local & trials["truly"] & ~trials["covered"], local & ~trials["truly"] & trials["covered"]
+    is_local = trials["geo_type"].isin(JURISDICTIONS)
+    missed = is_local & trials["truly"] & ~trials["covered"]
+    extra = is_local & ~trials["truly"] & trials["covered"]
     by_trial = trials.assign(missed=missed, extra=extra, wrong=missed | extra).groupby(["method", "seed"], sort=False)
-    roots = by_trial[["lep_share", "ill_rate_error"]].mean() ** 0.5
-    return roots.join(by_trial[["missed", "extra", "wrong"]].sum()).join(by_trial[["lep_held", "ill_rate_held"]].mean())
+    root_mean_squares = by_trial[["lep_share", "ill_rate_error"]].mean() ** 0.5
+    wrong_answers = by_trial[["missed", "extra", "wrong"]].sum()
+    return root_mean_squares.join(wrong_answers).join(by_trial[["lep_held", "ill_rate_held"]].mean())
 
 
 def coverage_by_size(trials: pd.DataFrame) -> pd.DataFrame:
@@ -145,9 +145,8 @@ def reliability(trials: pd.DataFrame) -> pd.DataFrame:
     table = rows.groupby(classes, observed=True).agg(
         domains=("truly", "size"), stated=("p_covered", "mean"), found=("truly", "mean")
     )
-    return table.assign(found_se=np.sqrt(table["found"] * (1 - table["found"]) / table["domains"])).reset_index(
-        drop=True
-    )
+    table["found_se"] = np.sqrt(table["found"] * (1 - table["found"]) / table["domains"])
+    return table.reset_index(drop=True)
 
 
 def misses(trials: pd.DataFrame, name: str, by: Sequence[str]) -> pd.DataFrame:
@@ -156,7 +155,9 @@ def misses(trials: pd.DataFrame, name: str, by: Sequence[str]) -> pd.DataFrame:
     Rows are classed ``by`` columns of the trials, or by ``size``. The rate is scored where a respondent is LEP. An
     interval ``from_zero`` cannot miss below, so it is due to hold 95% or more.
     """
-    rows = trials[trials[f"{name}_held"].notna() & ((trials["lep_direct"] > 0) | (name == "lep"))]
+    rows = trials[trials[f"{name}_held"].notna()]
+    if name != "lep":
+        rows = rows[rows["lep_direct"] > 0]
     held, above = rows[f"{name}_held"], rows[f"{name}_true"] > rows[f"{name}_high"] + 1e-9
     scores = {
         "held": held,
@@ -177,14 +178,14 @@ def decisions(trials: pd.DataFrame) -> pd.Series:
     ``stated`` and ``truly`` are over the places that were given a chance. Covered ones with none are ``unlisted``.
     """
     local = trials[trials["geo_type"].isin(JURISDICTIONS)]
-    own, samples = local[local["method"] == "Calibrated"], local["seed"].nunique()
+    calibrated, samples = local[local["method"] == "Calibrated"], local["seed"].nunique()
     wrong = (local["truly"] != local["covered"]).groupby(local["method"], sort=False).sum()
     totals = {
-        "Likelier": ((own["p_covered"] > 0.5) != own["truly"]).sum(),
-        "Brier": ((own["p_covered"] - own["truly"]) ** 2).sum(),
-        "stated": own["p_covered"].sum(),
-        "truly": own["truly"][_has_chance(own)].sum(),
-        "unlisted": own["truly"][~_has_chance(own)].sum(),
+        "Likelier": ((calibrated["p_covered"] > 0.5) != calibrated["truly"]).sum(),
+        "Brier": ((calibrated["p_covered"] - calibrated["truly"]) ** 2).sum(),
+        "stated": calibrated["p_covered"].sum(),
+        "truly": calibrated["truly"][_has_chance(calibrated)].sum(),
+        "unlisted": calibrated["truly"][~_has_chance(calibrated)].sum(),
     }
     return pd.concat([wrong, pd.Series(totals)]) / samples
 
@@ -203,8 +204,19 @@ def with_monte_carlo_errors(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame
     return grouped.mean().join(grouped.sem().add_suffix("_se")).reset_index()
 
 
+def _with_listed_chances(rows: pd.DataFrame, estimates: Estimates) -> pd.DataFrame:
+    """Add the unsampled pairs that a method lists, and give every row its chance and bounds: 0 if it is not listed."""
+    rows = rows.drop(columns="p_covered").merge(estimates.unsampled[KEYS], how="outer")
+    listed = pd.concat([estimates.areas[KEYS], estimates.unsampled[KEYS]])
+    chances = estimates.bounds[among(estimates.bounds, listed, KEYS)]
+    return rows.merge(chances, how="left").fillna(dict.fromkeys(_CHANCES, 0.0))
+
+
 def _has_chance(trials: pd.DataFrame) -> pd.Series:
-    """A pair with no respondent and no stated chance is among the trials only if it is covered, so is no fair case."""
+    """Mark the rows whose ``p_covered`` can fairly be scored.
+
+    A pair with no respondent and no stated chance is among the trials only if it is covered, which would bias a score.
+    """
     return trials["p_covered"].notna() & ((trials["p_covered"] > 0) | (trials.get("n", 0) > 0))
 
 
@@ -217,9 +229,10 @@ def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:
     }
     for name, true in (("lep", rows["lep_true"]), ("ill_rate", true_rate)):
         low, high = interval(rows, name)
-        added[f"{name}_held"] = true.between(low - 1e-9, high + 1e-9).astype(float).where(true.notna() & low.notna())
+        held = true.between(low - 1e-9, high + 1e-9).astype(float)
+        added[f"{name}_held"] = held.where(true.notna() & low.notna())
         added |= {f"{name}_low": low, f"{name}_high": high}
-    kept = ["seed", "method", *_KEYS, "n", "covered", "truly", "lep", "vot", "lep_direct", "lep_true", "vot_true"]
+    kept = ["seed", "method", *KEYS, "n", "covered", "truly", "lep", "vot", "lep_direct", "lep_true", "vot_true"]
     return rows.reindex(columns=[*kept, *_CHANCES]).assign(ill_rate_true=true_rate, **added)
 
 

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from enum import Enum, auto
 
+import pandas as pd
+
 from vra_lib.data.groups import ALL_AIAN, EVERYONE
+from vra_lib.support.arrays import Bools
 
 #: The values of the column ``geo_type``.
 STATE = "state"
@@ -115,3 +118,11 @@ def kind_of_geography(geography: str) -> Kind:
 def geography_label(geography: str) -> str:
     """Name the areas of a geography, in the plural: ``Jurisdictions``, ``PUMAs``."""
     return GEO_LABELS.get(geography, geography.capitalize()) + "s"
+
+
+def is_split_puma(geo_ids: pd.Series) -> Bools:
+    """Mark the identifiers, such as ``3500100-2010``, of PUMAs that hold only some years of a sample.
+
+    A 5-year file that spans two censuses splits each PUMA by period. Such a part is never covered.
+    """
+    return geo_ids.str.contains("-", regex=False).to_numpy(bool)

@@ -1,4 +1,5 @@
 // Each sheet is [name, kind, answer, notes, [[group, verdict, source, [[value, range, over], ...]], ...]].
+// `over` is null where no threshold applies.
 // A number stands for a sentence in `texts`, which many places share. Text is only ever set as text.
 const sheet = document.querySelector(".sheet");
 const MOST_AT_FULL_SIZE = 7;
@@ -9,9 +10,15 @@ function made(tag, ...children) {
   return node;
 }
 
-function groupRow([group, verdict, , tests]) {
-  const cells = tests.map(([value, range, over]) =>
-    Object.assign(made("td", made("b", value), made("span", range)), { className: over ? "number over" : "number" }));
+function figureCell([value, range, over]) {
+  const cell = made("td", made("b", value), made("span", range));
+  cell.className = over ? "number over" : "number";
+  if (over === null) cell.append(made("span", "not tested here"));
+  return cell;
+}
+
+function groupRow([group, verdict, , figures]) {
+  const cells = figures.map(figureCell);
   if (!cells.length) cells.push(Object.assign(made("td", "No estimate"), { colSpan: 3 }));
   return made("tr", Object.assign(made("th", texts[group]), { scope: "row" }), ...cells, made("td", texts[verdict]));
 }

@@ -11,9 +11,8 @@ function card([name, kind, code, lines]) {
   const box = element("div", "", "match");
   box.append(element("strong", name), element("span", ` ${kind} ${code}`, "small"));
   for (const [covered, sentence] of lines) {
-    box.append(element("p", `${covered ? "Covered for" : "Not covered for"} ${sentence}`, covered ? "covered" : ""));
+    box.append(element("p", sentence, covered ? "covered" : ""));
   }
-  if (!lines.length) box.append(element("p", "Not covered: no group has an estimated limited-English citizen here."));
   const link = Object.assign(element("a", "A sheet to print"), { href: `place.html#${kind.toLowerCase()}-${code}` });
   box.append(link);
   return box;

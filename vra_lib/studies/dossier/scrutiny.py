@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from vra_lib.estimation.calibrated import CALIBRATED
+from vra_lib.runs.decisions import decisions
 from vra_lib.runs.run_folder import Run
-from vra_lib.studies.decisions import decisions, too_close
 from vra_lib.studies.dossier import checks
 from vra_lib.studies.dossier.residuals import Criticism, criticise
 from vra_lib.studies.dossier.variants import Variants, compare_variants
@@ -15,9 +16,10 @@ from vra_lib.support.workers import one_thread
 
 @dataclass(frozen=True)
 class Scrutiny:
-    """A group's decisions (``rows``, with why each is ``too_close``), and the evidence on whether to trust them.
+    """A group's decisions (``rows``), and the evidence on whether to trust them.
 
-    ``gaps`` are those of the stored counts. The checks use ``gaps_on_same_adults``, which differ in a calibrated run.
+    ``gaps_on_same_adults`` are what the checks use. ``gaps`` are those of the stored counts, which differ in a
+    calibrated run, and are kept only for copies of released notebooks.
     """
 
     rows: pd.DataFrame
@@ -37,12 +39,11 @@ class Scrutiny:
             stages = list(criticise(run, tables, np.random.default_rng([run.info["seed"], group.lancount])))
             variants = compare_variants(run, tables, tabulation)
         gaps = on_same_adults = checks.size_gaps(run, tables)
-        if run.info["method"] == "calibrated":
+        if run.info["method"] == CALIBRATED:
             on_same_adults = checks.size_gaps(run, tables, same_adults=True)
         measures = [*checks.sample_measures(run, tables, rows), *checks.gap_measures(on_same_adults)]
         for stage in stages:
             measures += checks.residual_measures(stage, run.info["area_covariates"])
-        rows = rows.assign(too_close=too_close(run, rows))
         return cls(rows, gaps, stages, checks.judge(measures, checks.limits()), variants, on_same_adults)
 
     @property

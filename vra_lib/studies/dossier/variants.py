@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from vra_lib.coverage.determinations import covered_under
+from vra_lib.data.geography.kinds import PUMA, STATE
 from vra_lib.data.groups import all_groups
 from vra_lib.data.tabulation import GroupTable, Tabulation
 from vra_lib.estimation import calibrated
@@ -22,14 +25,36 @@ from vra_lib.models.regularized import StagePrior
 from vra_lib.models.results import STAGES
 from vra_lib.runs.parameters import Parameters
 from vra_lib.runs.run_folder import Run
-from vra_lib.studies.decisions import NEAR, covered_under
 from vra_lib.support.arrays import Floats
 
+
+class _Official(NamedTuple):
+    """A variant of the official method: a model class, perhaps with a ``minsamp`` of its own or no covariates."""
+
+    model: str
+    minsamp: int | None = None
+    has_covariates: bool = True
+
+
+class _Prediction(NamedTuple):
+    """The nested ``counts`` (4, areas) of a table fitted by itself, and its ``fallbacks`` in words, by stage."""
+
+    table: GroupTable
+    region: str
+    counts: Floats
+    fallbacks: dict[str, str]
+
+
 AS_RUN = "This run"
-#: Each variant that is one of the paper's models, with its class. The last two change MLN-D in one way each.
-_MODELS = {"DM": "dm", "MLN-D": "mln-d", "MLN-F": "mln-f", "minsamp 5": "mln-d", "No covariates": "mln-d"}
-VARIANTS = (AS_RUN, "Direct", *_MODELS, "Calibrated")
-_PLACE = ["geo_type", "geo_id"]
+_DIRECT, _CALIBRATED = "Direct", "Calibrated"
+_OFFICIAL = {
+    "DM": _Official("dm"),
+    "MLN-D": _Official("mln-d"),
+    "MLN-F": _Official("mln-f"),
+    "minsamp 5": _Official("mln-d", minsamp=5),
+    "No covariates": _Official("mln-d", has_covariates=False),
+}
+VARIANTS = (AS_RUN, _DIRECT, *_OFFICIAL, _CALIBRATED)
 
 
 @dataclass(frozen=True)
@@ -58,36 +83,69 @@ def compare_variants(run: Run, tables: list[GroupTable], tabulation: Tabulation)
     rules, lmg = Parameters.model_validate(run.info["parameters"]), tables[0].lmg
     estimates, fallbacks = {AS_RUN: run.reported[run.reported["lmg"] == lmg]}, []
     for variant in VARIANTS[1:]:
-        parts = []
-        for table, region, counts, steps in _predictions(variant, run, tables, tabulation, rules):
-            parts.append([*(table.areas[name].to_numpy() for name in _PLACE), *counts[2:], table.base[0]])
-            fallbacks += [(variant, table.geography, region, *step) for step in steps.items() if step[1]]
-        columns = zip([*_PLACE, "lep", "ill", "base"], map(np.concatenate, zip(*parts, strict=True)), strict=True)
-        estimates[variant] = _in_reported_places(run, pd.DataFrame(dict(columns, lmg=lmg)))
-    grid = covered_under(run, estimates)
+        predictions = list(_predictions(variant, run, tables, tabulation, rules))
+        estimates[variant] = _in_reported_places(run, _as_rows(predictions, lmg))
+        for prediction in predictions:
+            for stage, fallback in prediction.fallbacks.items():
+                if fallback:
+                    fallbacks.append((variant, prediction.table.geography, prediction.region, stage, fallback))
+    grid = covered_under(estimates, run.places, run.law)
     grid["agree"] = grid[list(VARIANTS)].all(axis=1)
     return Variants(grid, pd.DataFrame(fallbacks, columns=["variant", "geo_type", "region", "stage", "fallback"]))
 
 
 def _predictions(
     variant: str, run: Run, tables: list[GroupTable], tabulation: Tabulation, rules: ModelRules
-) -> Iterator[tuple[GroupTable, str, Floats, dict[str, str]]]:
-    """Yield each part that is fitted apart, with its region, its counts and its fallbacks."""
-    fitted = [table for table in tables if table.geography != "state" and variant != "Direct"]
-    fitted = [table for table in fitted if _could_be_covered(run, table, modelled_adults=variant == "Calibrated")]
-    yield from ((table, "", table.totals[:, 0], {}) for table in tables if not any(table is own for own in fitted))
-    if variant != "Calibrated":
-        for table in fitted:
+) -> Iterator[_Prediction]:
+    """Predict all of a group's tables. States, and tables where no model could matter, keep their direct counts."""
+    to_fit = []
+    for table in tables:
+        if variant != _DIRECT and table.geography != STATE and _could_be_covered(run, table, variant):
+            to_fit.append(table)
+        else:
+            yield _Prediction(table, "", table.totals[:, 0], {})
+    if variant in _OFFICIAL:
+        for table in to_fit:
             for part, region, _ in split_by_region(table, rules):
-                yield part, region, *_predict(variant, part, region, rules)
-    elif fitted:
-        lmg = tables[0].lmg
-        priors = _family_priors(run.folder, run.info["fingerprint"], all_groups()[lmg].family)
-        for table, around in zip(fitted, surroundings_of(tabulation, priors, fitted), strict=True):
-            for fit in calibrated.fit_areas(table, around, rules):
-                stages = zip(STAGES, fit.stages, fit.steps, strict=True)
-                steps = {name: "; ".join(own + ("did not converge",) * (not at.converged)) for name, at, own in stages}
-                yield fit.table, fit.region, fit.counts[:, : len(fit.table.areas)], steps
+                yield _predict_official(_OFFICIAL[variant], part, region, rules)
+    elif to_fit:
+        yield from _predict_calibrated(run, to_fit, tabulation, rules)
+
+
+def _could_be_covered(run: Run, table: GroupTable, variant: str) -> bool:
+    """Say whether a model could matter: whether some area could pass a size test if all its adults were counted."""
+    if run.is_allocated:  # a county may pass where none of its PUMAs does
+        return True
+    adults = table.totals[0, 0]
+    if variant == _CALIBRATED:  # it models the number of adults too
+        adults = 2 * adults
+    return bool(run.law.within_reach(adults, table.base[0]).any())
+
+
+def _predict_official(variant: _Official, table: GroupTable, region: str, rules: ModelRules) -> _Prediction:
+    """Fit under the full weight alone, since a determination needs no standard errors."""
+    totals = table.totals[:, :1]
+    _, requests = stage_requests(table, region, rules)
+    if not variant.has_covariates:
+        requests = [replace(request, covariates={}) for request in requests]
+    options = Options(rules.fallback, minsamp=variant.minsamp or rules.minsamp)
+    outcome = fit_model(variant.model, scale_counts(table.areas["n"].to_numpy(), totals).values, requests, options)
+    fallbacks = {"all": "; ".join(outcome.steps)}
+    for stage, rung in zip(STAGES, outcome.rungs, strict=True):
+        fallbacks[stage] = "; ".join(rung.steps)
+    return _Prediction(table, region, np.cumprod([totals[0, 0], *outcome.fit.rates[:, 0]], axis=0), fallbacks)
+
+
+def _predict_calibrated(
+    run: Run, tables: list[GroupTable], tabulation: Tabulation, rules: ModelRules
+) -> Iterator[_Prediction]:
+    priors = _family_priors(run.folder, run.info["fingerprint"], all_groups()[tables[0].lmg].family)
+    for table, around in zip(tables, surroundings_of(tabulation, priors, tables), strict=True):
+        for fit in calibrated.fit_areas(table, around, rules):
+            fallbacks = {}
+            for name, stage, steps in zip(STAGES, fit.stages, fit.steps, strict=True):
+                fallbacks[name] = "; ".join(steps if stage.converged else [*steps, "did not converge"])
+            yield _Prediction(fit.table, fit.region, fit.counts[:, : len(fit.table.areas)], fallbacks)
 
 
 @lru_cache(maxsize=3)
@@ -96,35 +154,23 @@ def _family_priors(folder: Path, _fingerprint: str, family: str) -> dict[tuple[s
 
     The folder has every group's numbers of respondents, so these are the priors of a whole calibrated run.
     """
-    run, members = Run(folder), [key for key, group in all_groups().items() if group.family == family]
+    run = Run(folder)
+    members = [key for key, group in all_groups().items() if group.family == family]
     return learn_priors(run.sample_sizes, members, Parameters.model_validate(run.info["parameters"]).calibrated.priors)
 
 
-def _could_be_covered(run: Run, table: GroupTable, modelled_adults: bool) -> bool:
-    """Say whether a model could matter: whether some area is near a size test if all its adults are counted.
-
-    Where their number is modelled too, twice the direct number are.
-    """
-    rule = run.thresholds
-    least = NEAR * np.minimum(rule.count, table.base[0] * rule.percent / 100)
-    return run.is_allocated or bool(((1 + modelled_adults) * table.totals[0, 0] + 1 >= least).any())
-
-
-def _predict(variant: str, table: GroupTable, region: str, rules: ModelRules) -> tuple[Floats, dict[str, str]]:
-    """Return the four counts (4, areas), and by stage how the fit differs from what the variant asks for."""
-    totals = table.totals[:, :1]
-    requests = stage_requests(table, region, rules)[1]
-    if variant == "No covariates":
-        requests = [replace(request, covariates={}) for request in requests]
-    options = Options(rules.fallback, minsamp=5 if variant == "minsamp 5" else rules.minsamp)
-    outcome = fit_model(_MODELS[variant], scale_counts(table.areas["n"].to_numpy(), totals).values, requests, options)
-    steps = {stage: "; ".join(rung.steps) for stage, rung in zip(STAGES, outcome.rungs, strict=True)}
-    return np.cumprod([totals[0, 0], *outcome.fit.rates[:, 0]], axis=0), {"all": "; ".join(outcome.steps), **steps}
+def _as_rows(predictions: list[_Prediction], lmg: str) -> pd.DataFrame:
+    """Stack predictions in the columns that a law is applied to."""
+    tables = [prediction.table for prediction in predictions]
+    _, _, lep, ill = np.hstack([prediction.counts for prediction in predictions])
+    places = {key: np.concatenate([table.areas[key].to_numpy() for table in tables]) for key in ("geo_type", "geo_id")}
+    base = np.concatenate([table.base[0] for table in tables])
+    return pd.DataFrame({**places, "lmg": lmg, "lep": lep, "ill": ill, "base": base})
 
 
 def _in_reported_places(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
     """Divide PUMAs' counts among counties, if the run did. A county's citizens do not depend on the model."""
     if run.allocation is None:
         return rows
-    is_puma = rows["geo_type"] == "puma"
+    is_puma = rows["geo_type"] == PUMA
     return pd.concat([rows[~is_puma], county_counts(rows[is_puma], run.allocation, run.reported)], ignore_index=True)
