@@ -56,3 +56,8 @@ def test_a_county_in_a_state_of_towns_keeps_its_row_but_is_never_covered_counted
     assert "applies to cities and towns" in sheet and "Not covered" not in sheet and "is covered" not in sheet
     covered = CalamineWorkbook.from_path(run.folder / "results.xlsx").get_sheet_by_name("Covered").to_python()
     assert {row[2] for row in covered[1:]} == {"25", "35", *legal}
+
+
+def test_a_run_with_only_counties_of_towns_does_not_say_that_nothing_is_covered():
+    run = vra_lib.run(pums_frame(state="25"), lmg="hispanic", crosswalk=crosswalk_frame("25"))
+    assert "<h1>The law applies to towns here" in (run.folder / "index.html").read_text("utf-8")

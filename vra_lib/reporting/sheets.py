@@ -15,7 +15,7 @@ from vra_lib.runs.run_folder import Run, without_pumas
 from vra_lib.support.errors import listed
 
 #: The answer for a county in a state where towns run the elections.
-TOWNS_DECIDE = "In this state the law applies to cities and towns, and not to counties. Look up the city or town."
+TOWNS_DECIDE = "In this state the law applies to cities and towns, not to counties. A town in this county may be covered."
 #: The most groups that are close but not covered on one sheet.
 _MOST_CLOSE = 4
 #: Under this many people, rounding shows in a percentage.
