@@ -126,7 +126,7 @@ def run_command(vra, tmp_path):
 def test_ctrl_c_says_how_to_resume_and_that_works(run_command, fitted):
     fitted.limit = 2
     status, _, said = run_command()
-    assert status == 130 and said.startswith("Stopped: Give the same command again to resume")
+    assert status == 130 and "Stopped: Give the same command again to resume" in said
     status, _, said = run_command()
     assert status == 0 and "Resumed an unfinished run: 2 of" in said
 

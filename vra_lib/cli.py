@@ -18,6 +18,7 @@ from typer.core import TyperCommand
 
 import vra_lib
 from vra_lib import DEFAULT_SEED, DISTRIBUTION, InputError
+from vra_lib.models.registry import DEFAULT_MODEL, MODEL_CLASSES
 from vra_lib.support.notices import Doubt, Standing
 from vra_lib.support.progress import log_shown, printable
 from vra_lib.support.workers import collect_seldom
@@ -174,7 +175,7 @@ def fit(
     out: Folder,
     model: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="mln-d (the default), mln-f, dm, or dm-nested, dm-dirichlet, dm-2016."),
+        typer.Option(metavar="NAME", help=f"One of {', '.join(MODEL_CLASSES)}. The default is {DEFAULT_MODEL}."),
     ] = None,
     bayes: Annotated[bool, typer.Option("--bayes", help="Sample the posterior of mln-f.")] = False,
     cit: Covariates = None,

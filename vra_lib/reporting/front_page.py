@@ -12,7 +12,7 @@ from vra_lib.data.groups import all_groups
 from vra_lib.estimation.uncertainty import FROM_TABLES
 from vra_lib.reporting import tables
 from vra_lib.reporting.catalogue import GROUP_REPORT, NOTEBOOKS, Report
-from vra_lib.reporting.display import COUNT, Columns, table_html
+from vra_lib.reporting.html_tables import COUNT, Columns, table_html
 from vra_lib.reporting.pages import render
 from vra_lib.reporting.sheets import TOWNS_DECIDE, sheet_areas
 from vra_lib.reporting.verdicts import verdict_label

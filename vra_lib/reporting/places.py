@@ -5,10 +5,10 @@ import textwrap
 import pandas as pd
 
 from vra_lib.data.geography.kinds import GEO_LABELS
-from vra_lib.reporting.display import standing
 from vra_lib.reporting.pages import render
 from vra_lib.reporting.place_names import find_places
 from vra_lib.reporting.sheets import Figure, Sheet, limits, sheet_areas, sheets, tests
+from vra_lib.reporting.wording import standing
 from vra_lib.runs.decisions import decisions
 from vra_lib.runs.run_folder import Run
 from vra_lib.support.progress import printable

@@ -10,12 +10,12 @@ from vra_lib.data.geography.kinds import GEO_LABELS, KINDS, STATE
 from vra_lib.data.groups import all_groups
 from vra_lib.estimation.uncertainty import FROM_TABLES, interval
 from vra_lib.law.units import legal_units
-from vra_lib.reporting.display import data_source
+from vra_lib.reporting.wording import data_source
 from vra_lib.runs.run_folder import Run, without_pumas
 from vra_lib.support.errors import listed
 
 #: The answer for a county in a state where towns run the elections.
-TOWNS_DECIDE = "In this state the law applies to cities and towns, not to counties. A town in this county may be covered."
+TOWNS_DECIDE = "Here the law applies to cities and towns, not to counties. A town in this county may be covered."
 #: The most groups that are close but not covered on one sheet.
 _MOST_CLOSE = 4
 #: Under this many people, rounding shows in a percentage.

@@ -16,8 +16,8 @@ from vra_lib.reporting.places import PAGE, place_page
 from vra_lib.reporting.study_links import with_current_links
 from vra_lib.reporting.verdicts import record_verdicts
 from vra_lib.reporting.workbook import write_workbook
+from vra_lib.runs.decisions import decisions
 from vra_lib.runs.run_folder import REPORT_LIST, WORKBOOK, Run
-from vra_lib.studies.decisions import decisions
 from vra_lib.support.output import read_json, staged, store_sorted, writing
 from vra_lib.support.progress import LOG, track
 from vra_lib.support.workers import dismiss_workers

@@ -13,7 +13,7 @@ import xlsxwriter
 from vra_lib.data.geography.kinds import PUMA
 from vra_lib.data.groups import all_groups
 from vra_lib.law.units import legal_units
-from vra_lib.reporting.display import preface, standing
+from vra_lib.reporting.wording import preface, standing
 from vra_lib.runs.run_folder import Run
 from vra_lib.variance.replication import MARGIN
 

@@ -16,7 +16,7 @@ from typing import Literal
 import numpy as np
 
 from vra_lib.support.arrays import Floats
-from vra_lib.support.notices import Detour, Notice
+from vra_lib.support.notices import Detour, Step
 from vra_lib.variance import gvf
 from vra_lib.variance.replication import ratio, standard_error
 
@@ -226,7 +226,7 @@ def smoothed_stages(sample: Sample, known: Floats) -> tuple[Floats, Floats]:
 
 def effective_trials(
     name: EffectiveSize, sample: Sample, preliminary: Floats | None = None
-) -> tuple[Floats, list[Notice]]:
+) -> tuple[Floats, list[Step]]:
     """Return each stage's effective trials (3, areas) by the named method, and any fallback taken.
 
     Franco's three proposals need ``preliminary`` rates (3, areas). The others do not.
@@ -258,7 +258,7 @@ def _pooled_trials(sample: Sample) -> Floats:
     return ratio(sample.weighted_trials, np.array(units) * sample.clustering[:, None])
 
 
-def _multinomial_trials(name: EffectiveSize, sample: Sample, preliminary: Floats) -> tuple[Floats, list[Notice]]:
+def _multinomial_trials(name: EffectiveSize, sample: Sample, preliminary: Floats) -> tuple[Floats, list[Step]]:
     """Find one effective size for an area's adults, as a weighted mean of the sizes of their four disjoint categories.
 
     Franco (eq. 3) weights a category by its direct share, and McAllister and Ianelli by its smoothed variance. Each
@@ -288,7 +288,7 @@ def _multinomial_trials(name: EffectiveSize, sample: Sample, preliminary: Floats
 
 def _sizes_from_gvf(
     variances: Floats, rates: Floats, respondents: Floats, kish: Floats, otherwise: Floats
-) -> tuple[Floats, list[Notice]]:
+) -> tuple[Floats, list[Step]]:
     """Return Franco's eq. 1, p (1 - p) / v, and any fallback. Every array is (rates, areas).
 
     p is the preliminary rate, and v its direct variance as a generalised variance function (GVF) smooths it. A size is
