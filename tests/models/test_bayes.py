@@ -1,5 +1,6 @@
 import json
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from scipy.special import softmax
 import vra_lib
 from tests.helpers import draw_table, model_inputs, summarise_trace
 from vra_lib.models import mln_d
-from vra_lib.models.bayes import importance, posterior, priors
+from vra_lib.models.bayes import arviz_bridge, importance, posterior, priors
 from vra_lib.models.bayes.arviz_bridge import smoothed_weights
 from vra_lib.models.bayes.straightening import Straightening
 
@@ -95,6 +96,25 @@ def test_pareto_smoothing_keeps_the_weights_direction_and_sees_a_heavy_tail():
     weights, shape = smoothed_weights(0.5 * draws)
     assert (weights @ draws, shape < 0.5) == (pytest.approx(0.5, abs=0.06), True)
     assert smoothed_weights(5 * draws)[1] > 0.7
+
+
+def test_the_weights_are_the_same_if_arviz_changes_the_sign_that_it_takes(monkeypatch):
+    log_ratios = np.random.default_rng(0).normal(size=1000)
+    weights, shape = smoothed_weights(log_ratios)
+    psislw = arviz_bridge._statistics().psislw
+    flipped = SimpleNamespace(psislw=lambda values: psislw(-values))
+    monkeypatch.setattr(arviz_bridge, "_statistics", lambda: flipped)
+    weights_now, shape_now = smoothed_weights(log_ratios)
+    assert (list(weights_now), shape_now) == (list(weights), shape)
+    assert weights_now.argmax() == log_ratios.argmax()
+
+
+def test_a_smoothing_that_is_not_understood_is_not_trusted(monkeypatch):
+    without_logs = SimpleNamespace(psislw=lambda values: (softmax(-values), 0.1))
+    monkeypatch.setattr(arviz_bridge, "_statistics", lambda: without_logs)
+    log_ratios = np.random.default_rng(0).normal(size=1000)
+    weights, shape = smoothed_weights(log_ratios)
+    assert (list(weights), shape) == (pytest.approx(softmax(log_ratios)), np.inf)
 
 
 @pytest.mark.parametrize("possible", [1, 3, 500])
