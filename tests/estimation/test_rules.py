@@ -76,6 +76,8 @@ def test_the_ladder_drops_only_what_it_must_and_says_why():
         "dropped more: only 25 area(s) with a sample",
         "dropped noise: not significant",
     ]
+    codes = ["covariate-collinear", "covariate-too-few-areas", "covariate-not-significant"]
+    assert [step.code for step in result.steps] == codes
 
 
 def test_the_bottom_rung_is_the_jeffreys_rate():
@@ -83,5 +85,6 @@ def test_the_bottom_rung_is_the_jeffreys_rate():
     assert fit_with_fallback(trials, 0.3 * trials, {}, Fallback()).fit.model == "mln-d"
     result = fit_with_fallback(trials, 0.3 * trials, {}, Fallback(), min_sd=0.001)
     assert (result.fit.model, result.steps) == ("pooled", ("used the pooled rate: sd is below 0.001",))
+    assert result.steps[0].code == "used-jeffreys-rate"
     per_area = fit_with_fallback(trials, 0 * trials, {}, Fallback(jeffreys="per-area"))
     assert per_area.fit.rates[0] == pytest.approx([0.5 / 11, 0.5 / 21, 0.5 / 70])

@@ -283,10 +283,15 @@ class ModelRules(Settings):
         return rules
 
     def for_geography(self, geography: str) -> GeographyRules:
-        """Return a geography's rules. One without a section takes that of its role, as PUMAs take jurisdictions'."""
-        if geography in _SECTIONS:
-            return getattr(self, geography)
-        return getattr(self, _SECTION_OF_ROLE[kind_of_geography(geography).role])
+        """Return the rules that a geography's areas fall under."""
+        return getattr(self, rules_section(geography))
+
+
+def rules_section(geography: str) -> str:
+    """Name a geography's section of the rules. Without its own it takes its role's, as PUMAs take jurisdictions'."""
+    if geography in _SECTIONS:
+        return geography
+    return _SECTION_OF_ROLE[kind_of_geography(geography).role]
 
 
 def holds(conditions: tuple[str, ...], facts: Mapping[str, float]) -> bool:

@@ -41,6 +41,7 @@ __all__ = [
 # Once a day, importing ArviZ 0.23 announces its version 1. That would land in a report.
 warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
 
+#: The module of ``front`` that defines each public name.
 _HOMES = {
     "FittedModel": "fitting",
     "SmoothedVariances": "variances",

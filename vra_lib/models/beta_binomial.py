@@ -8,28 +8,40 @@ from vra_lib.models.vector_math import logistic
 from vra_lib.support.arrays import Floats
 from vra_lib.support.compiling import inlined, kernel
 
+#: From here up, four terms of Stirling's series give the log-gamma function to about 12 digits.
+_STIRLING_FROM = 12
+
 
 @kernel("the DM model")
 def beta_binomial(trials: Floats, successes: Floats, linear: Floats, log_precision: Floats) -> Floats:
-    """Return seven rows by area.
+    """Return each area's log-likelihood, its derivatives, and the area's predicted rate.
 
-    They are the log-likelihood; its derivatives by ``linear`` and ``log_precision``; the second derivatives by the
-    first, by both and by the second; and the rate's mean given the data (eq. 43).
+    An area's rate has a beta distribution with the mean v = logistic(``linear``) and the precision k. With y
+    successes in m trials, its log-likelihood is R(k v, y) + R(k (1 - v), m - y) - R(k, m), where R(a, n) is the
+    logarithm of Gamma(a + n) / Gamma(a).
+
+    Returns
+    -------
+    (7, areas)
+        Row 0 is the log-likelihood. Rows 1 and 2 are its derivatives by ``linear`` and by ``log_precision``. Rows 3 to
+        5 are its second derivatives: by the first twice, by both, and by the second twice. Row 6 is the rate's mean
+        given the data (eq. 43).
     """
     result = np.empty((7, len(trials)))
     for area in range(len(trials)):
-        mean, spread, _softplus = logistic(linear[area])
-        rest = logistic(-linear[area])[0]
+        mean, variance, _softplus = logistic(linear[area])
+        complement = logistic(-linear[area])[0]  # 1 - mean, without cancellation
         precision = math.exp(min(max(log_precision[area], -200.0), 200.0))
-        yes, yes1, yes2 = _log_rising(precision * mean, successes[area])
-        no, no1, no2 = _log_rising(precision * rest, trials[area] - successes[area])
-        both, both1, both2 = _log_rising(precision, trials[area])
+        yes, d_yes, dd_yes = _log_rising(precision * mean, successes[area])
+        no, d_no, dd_no = _log_rising(precision * complement, trials[area] - successes[area])
+        both, d_both, dd_both = _log_rising(precision, trials[area])
+        # By `linear`, log(v) has the derivative 1 - v, and log(1 - v) has -v.
         result[0, area] = yes + no - both
-        result[1, area] = yes1 * rest - no1 * mean
-        result[2, area] = yes1 + no1 - both1
-        result[3, area] = yes2 * rest * rest + no2 * mean * mean - (yes1 + no1) * spread
-        result[4, area] = yes2 * rest - no2 * mean
-        result[5, area] = yes2 + no2 - both2
+        result[1, area] = d_yes * complement - d_no * mean
+        result[2, area] = d_yes + d_no - d_both
+        result[3, area] = dd_yes * complement * complement + dd_no * mean * mean - (d_yes + d_no) * variance
+        result[4, area] = dd_yes * complement - dd_no * mean
+        result[5, area] = dd_yes + dd_no - dd_both
         result[6, area] = (precision * mean + successes[area]) / (precision + trials[area])
     return result
 
@@ -43,30 +55,42 @@ def _log_rising(base: float, count: float) -> tuple[float, float, float]:
     """
     if count <= 0:
         return 0.0, 0.0, 0.0
-    low, stepped, first, second = base, 1.0, 0.0, 0.0
-    while low < 12:
-        per_sum, share = 1 / (low + count), base / low
-        ratio = count * per_sum
-        stepped *= low * per_sum
-        first += ratio * share
-        second -= ratio * (2 - ratio) * share * share
+    # `first` and `second` are the derivatives by the base itself, times the base and times its square.
+    first = 0.0
+    second = 0.0
+
+    # Since Gamma(a + 1) = a Gamma(a), each step up by 1 leaves behind a factor of low / (low + count).
+    low = base
+    left_behind = 1.0
+    while low < _STIRLING_FROM:
+        per_sum = 1 / (low + count)
+        base_over_low = base / low
+        count_share = count * per_sum
+        left_behind *= low * per_sum
+        first += count_share * base_over_low
+        second -= count_share * (2 - count_share) * base_over_low * base_over_low
         low += 1
-    high, growth = low + count, math.log1p(count / low)
+
+    high = low + count
+    log_growth = math.log1p(count / low)  # log(high / low)
     gap = count / low / high  # 1 / low - 1 / high
-    tails = _stirling_tails(1 / high), _stirling_tails(1 / low)
-    value = (high - 0.5) * growth + count * (math.log(low) - 1) + tails[0][0] - tails[1][0]
-    value += math.log(max(stepped, 1e-300)) if base < 12 else 0.0
-    first += base * (growth + gap / 2 + tails[0][1] - tails[1][1])
-    second += base * base * (tails[0][2] - tails[1][2] - gap - gap * (1 / low + 1 / high) / 2)
+    log_gamma_high, digamma_high, trigamma_high = _stirling_tails(1 / high)
+    log_gamma_low, digamma_low, trigamma_low = _stirling_tails(1 / low)
+    value = count * (math.log(low) - 1) + (high - 0.5) * log_growth + log_gamma_high - log_gamma_low
+    value += math.log(max(left_behind, 1e-300)) if base < _STIRLING_FROM else 0.0
+    first += base * (log_growth + gap / 2 + digamma_high - digamma_low)
+    second += base * base * (trigamma_high - trigamma_low - gap - gap * (1 / low + 1 / high) / 2)
     return value, first, first + second
 
 
 @inlined
 def _stirling_tails(inverse: float) -> tuple[float, float, float]:
-    """Return what the leading terms leave of the log-gamma, digamma and trigamma functions at 1 / ``inverse``."""
+    """Return what the leading terms leave of the log-gamma, digamma and trigamma functions at x = 1 / ``inverse``.
+
+    Those terms are (x - 1/2) log x - x + log(2 pi) / 2, then log x - 1 / (2 x), then 1 / x + 1 / (2 x**2).
+    """
     square = inverse * inverse
-    return (
-        inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))),
-        -square * (1 / 12 - square * (1 / 120 - square * (1 / 252 - square / 240))),
-        inverse * square * (1 / 6 - square * (1 / 30 - square * (1 / 42 - square / 30))),
-    )
+    log_gamma = inverse * (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680)))
+    digamma = -square * (1 / 12 - square * (1 / 120 - square * (1 / 252 - square / 240)))
+    trigamma = inverse * square * (1 / 6 - square * (1 / 30 - square * (1 / 42 - square / 30)))
+    return log_gamma, digamma, trigamma

@@ -17,16 +17,27 @@ def fit_pooled(trials: Floats, successes: Floats, covariates: object = None) -> 
     rate = jeffreys_rate(trials.sum(axis=1), successes.sum(axis=1))
     rates = np.broadcast_to(rate[:, None], trials.shape)
     posterior_sd = np.sqrt(rate[0] * (1 - rate[0]) / (trials[0].sum() + 2))
-    loglik = _loglik(trials[0], successes[0], rates[0])
     return StageFit(
-        "pooled", Status.CONVERGED, rates, loglik, lambda *_: rates, {"rate": rate[0]}, {"rate": posterior_sd}
+        model="pooled",
+        status=Status.CONVERGED,
+        rates=rates,
+        loglik=_loglik(trials[0], successes[0], rates[0]),
+        predict=lambda _trials, _successes: rates,
+        estimates={"rate": rate[0]},
+        standard_errors={"rate": posterior_sd},
     )
 
 
 def fit_per_area(trials: Floats, successes: Floats, covariates: object = None) -> StageFit:
     """Give each area a rate from its own counts alone, as eq. 46 is written."""
     rates = jeffreys_rate(trials, successes)
-    return StageFit("per-area", Status.CONVERGED, rates, _loglik(trials[0], successes[0], rates[0]), jeffreys_rate)
+    return StageFit(
+        model="per-area",
+        status=Status.CONVERGED,
+        rates=rates,
+        loglik=_loglik(trials[0], successes[0], rates[0]),
+        predict=jeffreys_rate,
+    )
 
 
 #: They take covariates, and ignore them, so as to be called like any other model of a stage.
@@ -34,4 +45,5 @@ FITTERS = {"pooled": fit_pooled, "per-area": fit_per_area}
 
 
 def _loglik(trials: Floats, successes: Floats, rates: Floats) -> float:
+    """Return the binomial log-likelihood of all the areas, without its coefficients."""
     return float((xlogy(successes, rates) + xlog1py(trials - successes, -rates)).sum())

@@ -13,7 +13,15 @@ _TOLERANCE = 1e-8
 #: A search can circle a point where the number of quadrature nodes changes. One that has stayed this close, about
 #: 0.03 of a standard error, for this many steps has converged as far as the quadrature allows.
 _CLOSE, _LINGERING = 1e-3, 25
+#: The longest step in any direction, and the longest that is taken without checking that it gains.
 _LONGEST_STEP, _TRUSTED_STEP = 2.0, 0.25
+#: The longest step off a saddle, in a direction with no slope.
+_SADDLE_STEP = 0.25
+#: A step that loses is tried again at a quarter of its length. The search gives up below this fraction.
+_SHORTEST_FRACTION = 1e-8
+#: Next to the maximum, where the promised gain is small, quadrature error in the likelihood can exceed that gain. The
+#: gradient is the better guide there, so a small apparent loss is accepted.
+_SMALL_GAIN, _FORGIVEN_LOSS = 1e-2, 1e-3
 _MAX_EVALUATIONS = 200
 
 
@@ -27,14 +35,18 @@ class Evaluation(NamedTuple):
 
     @classmethod
     def empty(cls, data_sets: int, parameters: int, rates: tuple[int, ...]) -> "Evaluation":
-        """Return zeros for a kernel to add to."""
-        shapes = (), (parameters,), (parameters, parameters), rates
-        return cls(*(np.zeros((data_sets, *shape)) for shape in shapes))
+        """Return zeros for a kernel to add to. ``rates`` is the shape of one data set's."""
+        return cls(
+            loglik=np.zeros(data_sets),
+            gradient=np.zeros((data_sets, parameters)),
+            hessian=np.zeros((data_sets, parameters, parameters)),
+            rates=np.zeros((data_sets, *rates)),
+        )
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """Where each search ended, and whether that is a maximum."""
+    """Where each search ended, the evaluation ``at`` that point, and whether it is a maximum."""
 
     parameters: Floats
     at: Evaluation
@@ -42,7 +54,8 @@ class Optimum:
 
     def select(self, rows: slice) -> "Optimum":
         """Return some of the searches."""
-        return Optimum(self.parameters[rows], Evaluation(*(part[rows] for part in self.at)), self.converged[rows])
+        at = Evaluation(self.at.loglik[rows], self.at.gradient[rows], self.at.hessian[rows], self.at.rates[rows])
+        return Optimum(self.parameters[rows], at, self.converged[rows])
 
 
 def maximize(objective: Callable[[Ints, Floats], Evaluation], start: Floats, bounds: Floats) -> Optimum:
@@ -61,27 +74,35 @@ def maximize(objective: Callable[[Ints, Floats], Evaluation], start: Floats, bou
     active = np.arange(len(parameters))
     current = objective(active, parameters)
     converged = np.zeros(len(parameters), dtype=bool)
-    fraction, steps_close = np.ones(len(parameters)), np.zeros(len(parameters))
+    fraction = np.ones(len(parameters))  # of Newton's step, that each search will try next
+    steps_close = np.zeros(len(parameters))  # in a row
     rows: Ints | slice = slice(None)  # the same as `active`, and quicker to index by while that is all of them
     for _ in range(_MAX_EVALUATIONS):
         step, gain = _ascent(parameters[rows], current.gradient[rows], current.hessian[rows], bounds)
-        steps_close[rows] = (steps_close[rows] + 1) * (gain < _CLOSE)
+
+        # Retire the searches that have converged, or have given up.
+        steps_close[rows] = np.where(gain < _CLOSE, steps_close[rows] + 1, 0)
         converged[rows] = (gain < _TOLERANCE) | (steps_close[rows] >= _LINGERING)
-        if not (searching := ~converged[rows] & (fraction[rows] > 1e-8)).all():
-            rows = active = active[searching]
+        searching = ~converged[rows] & (fraction[rows] > _SHORTEST_FRACTION)
+        if not searching.all():
+            active = active[searching]
+            rows = active
             step, gain = step[searching], gain[searching]
         if not active.size:
             break
+
         proposal = np.minimum(np.maximum(parameters[rows] + fraction[rows, None] * step, -bounds), bounds)
         trial = objective(active, proposal)
-        # Next to the maximum, quadrature error in the likelihood can exceed the gain. The gradient is
-        # the better guide there, so a small apparent loss is accepted.
-        accepted = trial.loglik >= current.loglik[rows] - 1e-3 * (gain < 1e-2)
-        target, source = (rows, slice(None)) if accepted.all() else (active[accepted], accepted)
-        for kept, new in zip((parameters, *current), (proposal, *trial), strict=True):
-            kept[target] = new[source]
+        accepted = trial.loglik >= current.loglik[rows] - np.where(gain < _SMALL_GAIN, _FORGIVEN_LOSS, 0.0)
+
+        # Move the searches whose step was accepted. The others will try a shorter one.
+        moved = rows if accepted.all() else active[accepted]
+        among_active = slice(None) if accepted.all() else accepted
+        parameters[moved] = proposal[among_active]
+        for current_part, trial_part in zip(current, trial, strict=True):
+            current_part[moved] = trial_part[among_active]
         fraction[rows] /= 4
-        fraction[target] = 1.0
+        fraction[moved] = 1.0
     return Optimum(parameters, current, converged)
 
 
@@ -89,23 +110,36 @@ def head_start(cheaper: Iterable[Callable[[Floats], Evaluation]], start: Floats,
     """Return a better ``start``, from one unchecked step on each ``cheaper`` likelihood. Long steps are not taken."""
     for likelihood in cheaper:
         at = likelihood(start)
-        step = _ascent(start, at.gradient, at.hessian, bounds)[0]
-        start = np.clip(start + step * (np.abs(step).max(axis=1, keepdims=True) < _TRUSTED_STEP), -bounds, bounds)
+        step, _gain = _ascent(start, at.gradient, at.hessian, bounds)
+        is_short = np.abs(step).max(axis=1, keepdims=True) < _TRUSTED_STEP
+        start = np.clip(start + np.where(is_short, step, 0.0), -bounds, bounds)
     return start
 
 
 def _ascent(parameters: Floats, gradient: Floats, hessian: Floats, bounds: Floats) -> tuple[Floats, Floats]:
-    """Return an uphill step for each data set, and twice the gain that it promises."""
+    """Return an uphill step for each data set, and twice the gain that it promises.
+
+    Along each eigenvector of the Hessian, the step is the slope over the absolute curvature, up to a limit. Near a
+    maximum that is Newton's step. Elsewhere it still leads uphill.
+    """
+    # A parameter that is pressing against its bound is held there: it gets no slope, and no tie to the others.
     information = -hessian
-    if not (free := (np.abs(parameters) < bounds) | (gradient * parameters < 0)).all():
-        information = np.where(free[:, :, None] & free[:, None, :], information, np.eye(len(bounds)))
+    is_free = (np.abs(parameters) < bounds) | (gradient * parameters < 0)
+    if not is_free.all():
+        information = np.where(is_free[:, :, None] & is_free[:, None, :], information, np.eye(len(bounds)))
     curvature, directions = np.linalg.eigh(information)
-    slope = ((gradient * free)[:, None] @ directions)[:, 0]
-    size, steepness = np.maximum(np.abs(curvature), 1e-12), np.abs(slope)
-    length = np.minimum(steepness / size, _LONGEST_STEP)
-    # Where the surface curves upward there may be no slope to follow, as at a standard deviation of
-    # exactly 0. Step off the saddle anyway.
-    if (upward := curvature < -1e-6).any():
-        length = np.maximum(length, upward * np.minimum(size**-0.5, 0.25))
-        steepness += upward * size * length
-    return (directions @ np.copysign(length, slope)[..., None])[..., 0], (steepness * length).sum(axis=1)
+    slope = ((gradient * is_free)[:, None] @ directions)[:, 0]
+
+    absolute_curvature = np.maximum(np.abs(curvature), 1e-12)
+    steepness = np.abs(slope)
+    length = np.minimum(steepness / absolute_curvature, _LONGEST_STEP)
+    # Where the surface curves upward there may be no slope to follow, as at a standard deviation of exactly 0. Step
+    # off the saddle anyway, and count what the curvature promises, so that the search does not end here.
+    curves_upward = curvature < -1e-6
+    if curves_upward.any():
+        off_saddle = np.minimum(absolute_curvature**-0.5, _SADDLE_STEP)
+        length = np.where(curves_upward, np.maximum(length, off_saddle), length)
+        steepness += np.where(curves_upward, absolute_curvature * length, 0.0)
+
+    step = (directions @ np.copysign(length, slope)[..., None])[..., 0]
+    return step, (steepness * length).sum(axis=1)

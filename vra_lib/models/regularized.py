@@ -1,7 +1,8 @@
 """One logit-normal stage under normal priors, with draws of each area's rate.
 
 The priors keep every fit finite, so that a stage with no variation, or no sample, still gets honest uncertainty
-where maximum likelihood would give a boundary or nothing.
+where maximum likelihood would give a boundary or nothing. The parameters are the standardised coefficients, then the
+logarithm of the sd of the area effects.
 """
 
 from collections.abc import Mapping
@@ -19,14 +20,17 @@ from vra_lib.models.quadrature import stage_likelihood
 from vra_lib.models.results import STAGES
 from vra_lib.models.vector_math import exp, logistic
 from vra_lib.support.arrays import Floats, Ints
-from vra_lib.support.compiling import kernel
+from vra_lib.support.compiling import inlined, kernel
 from vra_lib.support.resources import bundled_yaml
 
 #: The posterior can have a mode at a small sd and another at a large one. The second search starts from one of these.
 _NARROW, _WIDE = np.log([0.02, 2.0])
-_LEAST_SD = 1e-6
+_LOG_SD_RANGE = (np.log(1e-6), np.log(MAX_SD))
+#: Where the coefficients and log sd lie among the parameters.
+_COEFFICIENTS, _LOG_SD = slice(None, -1), -1
 #: How many draws of the parameters are proposed, and how many are kept.
 _PROPOSALS, _PARAMETER_DRAWS = 200, 50
+#: Where an area's posterior density is tabulated, in widths from its mode: closely there, and out to 7.4 in the tails.
 _GRID = np.sinh(np.linspace(-2.7, 2.7, 41))
 
 
@@ -54,12 +58,24 @@ class StagePrior(NamedTuple):
 
     def of_parameters(self, slopes: int) -> Floats:
         """Return the means and sds (2, parameters), in the order of a fit's mode."""
-        return np.transpose([self.intercept, *[(0.0, self.slope_sd)] * slopes, self.log_sd])
+        of_slopes = [Normal(0.0, self.slope_sd) for _ in range(slopes)]
+        return np.transpose([self.intercept, *of_slopes, self.log_sd])
 
 
 @dataclass(frozen=True)
 class RegularizedFit:
-    """A posterior ``mode`` (the coefficients, then log sd) with its ``covariance``, and the areas' mean ``rates``."""
+    """A stage's posterior, in Laplace's approximation.
+
+    Attributes
+    ----------
+    trials, successes : (areas,)
+    mode, covariance
+        The parameters' posterior mode, and the inverse of the curvature there.
+    rates : (areas,)
+        Each area's mean rate given its sample, at that mode.
+    loglik
+        The log-likelihood there, without the prior.
+    """
 
     prior: StagePrior
     design: Design
@@ -74,21 +90,32 @@ class RegularizedFit:
     @property
     def terms(self) -> list[tuple[str, float, float]]:
         """Each term's name, estimate and standard error, with covariates on their own scale."""
-        coefficients = self.design.own_scale(self.mode[:-1], self.covariance[:-1, :-1])
-        sd = float(np.exp(self.mode[-1]))
-        return [*zip(self.design.names, *coefficients, strict=True), ("sd", sd, sd * self.covariance[-1, -1] ** 0.5)]
+        estimates, errors = self.design.own_scale(
+            self.mode[_COEFFICIENTS], self.covariance[_COEFFICIENTS, _COEFFICIENTS]
+        )
+        sd = float(np.exp(self.mode[_LOG_SD]))
+        sd_error = sd * self.covariance[_LOG_SD, _LOG_SD] ** 0.5  # by the delta method
+        return [*zip(self.design.names, estimates, errors, strict=True), ("sd", sd, sd_error)]
 
     @property
     def own_share(self) -> Floats:
-        """How much of what is known of each area's logit comes from its own sample."""
-        evidence = np.exp(2 * self.mode[-1]) * self.trials * self.rates * (1 - self.rates)
-        return evidence / (1 + evidence)
+        """How much of what is known of each area's logit comes from its own sample.
+
+        That is the sample's precision, m p (1 - p) for m trials at the rate p, over its sum with the prior's 1 / sd**2.
+        """
+        sample_over_prior = np.exp(2 * self.mode[_LOG_SD]) * self.trials * self.rates * (1 - self.rates)
+        return sample_over_prior / (1 + sample_over_prior)
 
     def with_unsampled(self, covariates: Mapping[str, Floats], areas: int) -> "RegularizedFit":
-        """Return the same fit with more ``areas`` after its own, which have these covariates and no sample."""
+        """Return the same fit with more ``areas`` after its own, which have these covariates and no sample.
+
+        Each gets the synthetic rate: the mean over the distribution of area effects, by Gauss-Hermite quadrature.
+        """
+        # The matrix that takes coefficients to the covariates' own scale also standardises those covariates.
         matrix = np.column_stack([np.ones(areas), *covariates.values()]) @ self.design.to_own_scale
+        linear = matrix @ self.mode[_COEFFICIENTS]
         nodes, weights = roots_hermitenorm(31)
-        rates = expit((matrix @ self.mode[:-1])[:, None] + np.exp(self.mode[-1]) * nodes) @ weights / weights.sum()
+        rates = expit(linear[:, None] + np.exp(self.mode[_LOG_SD]) * nodes) @ weights / weights.sum()
         return replace(
             self,
             design=replace(self.design, matrix=np.vstack([self.design.matrix, matrix])),
@@ -98,30 +125,44 @@ class RegularizedFit:
         )
 
     def draw_parameters(self, rng: np.random.Generator) -> Floats:
-        """Return draws (draws, parameters) from the posterior, by resampling those of Laplace's approximation.
+        """Return draws (draws, parameters) from the posterior, by importance resampling of Laplace's approximation.
 
         The approximation alone is symmetric. With few successes it would allow rates that the sample rules out.
         """
-        scores = rng.normal(size=(max(_PROPOSALS, 2 * len(self.mode)), len(self.mode)))
+        size = len(self.mode)
+        scores = rng.normal(size=(max(_PROPOSALS, 2 * size), size))
         # So few draws are made to have exactly the right mean and covariance.
-        scores = np.linalg.qr(scores - scores.mean(axis=0))[0] * np.sqrt(len(scores))
+        orthonormal, _triangle = np.linalg.qr(scores - scores.mean(axis=0))
+        scores = orthonormal * np.sqrt(len(scores))
         points = self.mode + scores @ np.linalg.cholesky(self.covariance).T
-        points[:, -1] = points[:, -1].clip(np.log(_LEAST_SD), np.log(MAX_SD))
-        centre, spread = self.prior.of_parameters(len(self.mode) - 2)
-        log_weights = ((scores**2).sum(axis=1) - (((points - centre) / spread) ** 2).sum(axis=1)) / 2
-        if (sampled := self.trials > 0).any():
-            trials, successes = (np.tile(values[sampled], (len(points), 1)) for values in (self.trials, self.successes))
-            with_sd = np.column_stack([points[:, :-1], np.exp(points[:, -1])])
-            log_weights += stage_likelihood(self.design.matrix[sampled], trials, successes, with_sd, thinning=4).loglik
-        # Evenly spaced picks, in order of the intercept, add less noise than random ones.
-        order, picks = np.argsort(points[:, 0]), (np.arange(_PARAMETER_DRAWS) + rng.random()) / _PARAMETER_DRAWS
-        return points[order[np.searchsorted(softmax(log_weights[order]).cumsum()[:-1], picks)]]
+        points[:, _LOG_SD] = points[:, _LOG_SD].clip(*_LOG_SD_RANGE)
+
+        # A point's weight is its prior density times its likelihood, over its density under the approximation.
+        prior_mean, prior_sd = self.prior.of_parameters(slopes=len(self.design.names) - 1)
+        prior_scores = (points - prior_mean) / prior_sd
+        log_weights = ((scores**2).sum(axis=1) - (prior_scores**2).sum(axis=1)) / 2 + self._rough_logliks(points)
+
+        # Systematic resampling: evenly spaced picks, in order of the intercept, add less noise than random ones.
+        order = np.argsort(points[:, 0])
+        picks = (np.arange(_PARAMETER_DRAWS) + rng.random()) / _PARAMETER_DRAWS
+        boundaries = softmax(log_weights[order]).cumsum()[:-1]
+        return points[order[np.searchsorted(boundaries, picks)]]
+
+    def _rough_logliks(self, points: Floats) -> Floats:
+        """Return the log-likelihood at each row of parameters, with a quarter of the usual nodes."""
+        sampled = self.trials > 0
+        if not sampled.any():
+            return np.zeros(len(points))
+        trials = np.tile(self.trials[sampled], (len(points), 1))
+        successes = np.tile(self.successes[sampled], (len(points), 1))
+        with_sd = np.column_stack([points[:, _COEFFICIENTS], np.exp(points[:, _LOG_SD])])
+        return stage_likelihood(self.design.matrix[sampled], trials, successes, with_sd, thinning=4).loglik
 
     def draw_rates(self, parameters: Floats, rows: Ints, count: int, rng: np.random.Generator) -> Floats:
         """Return (rows, count) rates of some areas, given their samples and draws of the ``parameters``."""
-        linear = self.design.matrix[rows] @ parameters[:, :-1].T
-        rates = rng.random((len(rows), count))
-        _invert(self.trials[rows], self.successes[rows], linear, np.exp(parameters[:, -1]), _GRID, rates)
+        linear = self.design.matrix[rows] @ parameters[:, _COEFFICIENTS].T
+        rates = rng.random((len(rows), count))  # uniform until the kernel has replaced them
+        _invert(self.trials[rows], self.successes[rows], linear, np.exp(parameters[:, _LOG_SD]), _GRID, rates)
         # Stages are combined draw by draw, so each is shuffled to make its parameters independent of the others'.
         return rates[:, rng.permutation(count)]
 
@@ -130,74 +171,116 @@ def fit_stage(
     prior: StagePrior | int, trials: Floats, successes: Floats, covariates: Mapping[str, Floats]
 ) -> RegularizedFit:
     """Find a stage's highest posterior mode, from counts (areas,). A stage's number stands for its fallback prior."""
-    prior = StagePrior.fallback(prior) if isinstance(prior, int) else prior
+    if isinstance(prior, int):
+        prior = StagePrior.fallback(prior)
     design = standardize(covariates, len(trials))
-    centre, spread = prior.of_parameters(len(covariates))
+    prior_mean, prior_sd = prior.of_parameters(slopes=len(covariates))
 
-    def log_posterior(_: Ints, points: Floats) -> Evaluation:
-        sd = np.exp(points[0, -1])
-        at = stage_likelihood(design.matrix, trials[None], successes[None], np.append(points[0, :-1], sd)[None])
-        chain = np.append(np.ones(len(centre) - 1), sd)
-        hessian = at.hessian * np.outer(chain, chain) - np.diag(spread**-2)
-        hessian[0, -1, -1] += at.gradient[0, -1] * sd
-        scores = (points - centre) / spread
-        return Evaluation(at.loglik - (scores**2).sum() / 2, at.gradient * chain - scores / spread, hessian, at.rates)
+    def log_posterior(_data_sets: Ints, points: Floats) -> Evaluation:
+        """Evaluate at one row of parameters, up to a constant."""
+        sd = np.exp(points[0, _LOG_SD])
+        with_sd = np.append(points[0, _COEFFICIENTS], sd)
+        at = stage_likelihood(design.matrix, trials[None], successes[None], with_sd[None])
+        # The likelihood's derivatives are by the sd. Both its first and its second derivative by log sd are itself.
+        jacobian = np.ones(len(prior_mean))
+        jacobian[_LOG_SD] = sd
+        prior_scores = (points - prior_mean) / prior_sd
+        gradient = at.gradient * jacobian - prior_scores / prior_sd
+        hessian = at.hessian * np.outer(jacobian, jacobian) - np.diag(prior_sd**-2)
+        hessian[0, _LOG_SD, _LOG_SD] += at.gradient[0, _LOG_SD] * sd
+        return Evaluation(at.loglik - (prior_scores**2).sum() / 2, gradient, hessian, at.rates)
 
-    best = _highest_mode(log_posterior, centre)
+    best = _highest_mode(log_posterior, prior_mean)
     mode = best.parameters[0]
+    # No direction is left less certain than the widest prior, even if the search ended where the surface is level.
     curvature, directions = np.linalg.eigh(-best.at.hessian[0])
-    covariance = directions / np.maximum(curvature, spread.max() ** -2) @ directions.T
-    loglik = float(best.at.loglik[0] + (((mode - centre) / spread) ** 2).sum() / 2)
+    covariance = directions / np.maximum(curvature, prior_sd.max() ** -2) @ directions.T
+    log_prior = -(((mode - prior_mean) / prior_sd) ** 2).sum() / 2
     return RegularizedFit(
-        prior, design, trials, successes, mode, covariance, best.at.rates[0], loglik, bool(best.converged[0])
+        prior,
+        design,
+        trials,
+        successes,
+        mode,
+        covariance,
+        rates=best.at.rates[0],
+        loglik=float(best.at.loglik[0] - log_prior),
+        converged=bool(best.converged[0]),
     )
 
 
-def _highest_mode(log_posterior: Objective, centre: Floats) -> Optimum:
-    """Climb from the priors' centre, then from the extreme of sd that lies further from where that ended."""
-
-    def climb(start: Floats, lowest: float = np.log(_LEAST_SD), most: float = np.log(MAX_SD)) -> Optimum:
-        # Newton's bounds are symmetric about 0, so log sd is measured from the middle of its range.
-        shift = np.append(np.zeros(len(centre) - 1), (lowest + most) / 2)
-        bounds = np.append(np.full(len(centre) - 1, np.inf), (most - lowest) / 2)
-        found = maximize(lambda rows, points: log_posterior(rows, points + shift), (start - shift)[None], bounds)
-        return replace(found, parameters=found.parameters + shift)
-
-    first = climb(centre)
-    extreme = _WIDE if first.parameters[0, -1] < centre[-1] - np.log(2) else _NARROW
+def _highest_mode(log_posterior: Objective, prior_mean: Floats) -> Optimum:
+    """Climb from the priors' mean, then from the extreme of sd that lies further from where that ended."""
+    first = _climb(log_posterior, prior_mean, *_LOG_SD_RANGE)
+    start = first.parameters[0].copy()
+    under_half_the_priors = start[_LOG_SD] < prior_mean[_LOG_SD] - np.log(2)
+    extreme = _WIDE if under_half_the_priors else _NARROW
+    start[_LOG_SD] = extreme
     # A mode at a small sd is a narrow ridge, so the coefficients must find it before the sd is let go.
-    ridge = climb(np.append(first.parameters[0, :-1], extreme), extreme, extreme)
-    return highest([first, climb(ridge.parameters[0])])
+    on_ridge = _climb(log_posterior, start, extreme, extreme)
+    second = _climb(log_posterior, on_ridge.parameters[0], *_LOG_SD_RANGE)
+    return highest([first, second])
+
+
+def _climb(log_posterior: Objective, start: Floats, least_log_sd: float, most_log_sd: float) -> Optimum:
+    """Return the mode that is reached from ``start``, with log sd kept within a range."""
+    # Newton's bounds are symmetric about 0, so log sd is measured from the middle of its range.
+    shift = np.zeros(len(start))
+    shift[_LOG_SD] = (least_log_sd + most_log_sd) / 2
+    bounds = np.full(len(start), np.inf)
+    bounds[_LOG_SD] = (most_log_sd - least_log_sd) / 2
+    shifted = maximize(lambda rows, points: log_posterior(rows, points + shift), (start - shift)[None], bounds)
+    return replace(shifted, parameters=shifted.parameters + shift)
 
 
 @kernel("the calibrated method")
 def _invert(trials: Floats, successes: Floats, linear: Floats, sd: Floats, grid: Floats, uniforms: Floats) -> None:
-    """Replace ``uniforms`` by rates with those posterior probabilities. Column c takes parameter draw c mod all."""
-    density, below = np.empty(len(grid)), np.zeros(len(grid))
+    """Replace ``uniforms`` (areas, columns) by draws of each area's rate, by inverting its distribution function.
+
+    Given one draw of the parameters, an area's logit has a normal prior with the mean ``linear`` (areas, draws) and
+    this ``sd`` (draws,). Its posterior is tabulated on a ``grid`` about the mode. The columns take the draws in turn.
+    """
+    density = np.empty(len(grid))
+    mass_below = np.zeros(len(grid))
     for area in range(len(trials)):
         m, y = trials[area], successes[area]
         for draw in range(len(sd)):
-            centre, variance = linear[area, draw], sd[draw] ** 2
-            mode, precision = centre, 1.0
-            for _ in range(200):
-                rate, spread, _softplus = logistic(mode)
-                precision = m * spread + 1 / variance
-                step = (y - m * rate - (mode - centre) / variance) / precision
-                mode += step / (1 + abs(step) / 2)
-                if step * step * precision < 1e-4:
-                    break
-            width, peak = precision**-0.5, y * mode - m * logistic(mode)[2] - (mode - centre) ** 2 / (2 * variance)
+            mean, variance = linear[area, draw], sd[draw] ** 2
+            mode, width = _logit_mode(m, y, mean, variance)
+            peak = _logit_log_density(mode, m, y, mean, variance)
             for point in range(len(grid)):
-                logit = mode + width * grid[point]
-                density[point] = exp(y * logit - m * logistic(logit)[2] - (logit - centre) ** 2 / (2 * variance) - peak)
+                density[point] = exp(_logit_log_density(mode + width * grid[point], m, y, mean, variance) - peak)
+            # The trapezoid rule, without its factor of a half: only shares of the whole are used.
             for point in range(1, len(grid)):
-                below[point] = below[point - 1] + (density[point] + density[point - 1]) * (
-                    grid[point] - grid[point - 1]
-                )
+                spacing = grid[point] - grid[point - 1]
+                mass_below[point] = mass_below[point - 1] + (density[point] + density[point - 1]) * spacing
+
             for column in range(draw, uniforms.shape[1], len(sd)):
-                mass = uniforms[area, column] * below[-1]
-                cell = min(max(np.searchsorted(below, mass), 1), len(grid) - 1)
-                part = (mass - below[cell - 1]) / (below[cell] - below[cell - 1])
-                uniforms[area, column] = logistic(
-                    mode + width * (grid[cell - 1] + part * (grid[cell] - grid[cell - 1]))
-                )[0]
+                mass = uniforms[area, column] * mass_below[-1]
+                upper = min(max(np.searchsorted(mass_below, mass), 1), len(grid) - 1)
+                lower = upper - 1
+                fraction = (mass - mass_below[lower]) / (mass_below[upper] - mass_below[lower])
+                position = grid[lower] + fraction * (grid[upper] - grid[lower])
+                uniforms[area, column], _rate_variance, _softplus = logistic(mode + width * position)
+
+
+@inlined
+def _logit_log_density(logit: float, trials: float, successes: float, mean: float, variance: float) -> float:
+    """Return the log-posterior of a logit, up to a constant: the binomial's term, and a normal prior's."""
+    _rate, _rate_variance, softplus = logistic(logit)
+    return successes * logit - trials * softplus - (logit - mean) ** 2 / (2 * variance)
+
+
+@inlined
+def _logit_mode(trials: float, successes: float, mean: float, variance: float) -> tuple[float, float]:
+    """Return the mode of :func:`_logit_log_density`, and its width: one over the root of the curvature there."""
+    mode = mean
+    precision = 1.0
+    for _ in range(200):
+        rate, rate_variance, _softplus = logistic(mode)
+        precision = trials * rate_variance + 1 / variance
+        step = (successes - trials * rate - (mode - mean) / variance) / precision
+        mode += step / (1 + abs(step) / 2)  # Newton's step, damped so that it cannot overshoot far
+        if step * step * precision < 1e-4:
+            break
+    return mode, precision**-0.5

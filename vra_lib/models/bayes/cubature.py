@@ -8,9 +8,10 @@ components, with weights that reproduce the components' posterior means exactly 
 import numpy as np
 from scipy.optimize import nnls
 
-from vra_lib.models.joint_likelihood import JointLikelihood, spreads
+from vra_lib.models.joint_likelihood import COEFFICIENTS, JointLikelihood, spreads
 from vra_lib.support.arrays import Floats, Ints
 
+#: How many areas the pilot has, and how roughly they are integrated.
 _PILOT_AREAS, _PILOT_EFFORT, _PILOT_CUTOFF = 64, 0.2, 1e-8
 #: The parameters themselves are reproduced too. This is their weight beside a pilot area's moment.
 _PARAMETERS_SAY = 0.3
@@ -29,45 +30,75 @@ def representative_draws(
     A table no larger than the pilot keeps them all.
     """
     if len(points) > _MOST_DRAWS:
-        times = np.diff(np.round(_MOST_DRAWS * np.cumsum(weights)), prepend=0)
-        points, weights = points[times > 0], times[times > 0] / times.sum()
+        points, weights = _resampled(points, weights, _MOST_DRAWS)
     if likelihood.area_count <= _PILOT_AREAS:
         return points, weights
-    features = _features(likelihood, points, weights, threads)
-    sizes, directions = np.linalg.eigh((features.T * weights) @ features)
-    needed = np.count_nonzero(np.cumsum(sizes) > _UNEXPLAINED**2 * len(sizes))
-    kept = np.flatnonzero(sizes > 1e-10 * sizes[-1])[-np.clip(needed, components, _MOST_GROWTH * components) :]
-    basis = np.column_stack([np.ones(len(points)), features @ directions[:, kept] / np.sqrt(sizes[kept])])
+    scores = _principal_scores(_features(likelihood, points, weights, threads), weights, components)
+    basis = np.column_stack([np.ones(len(points)), scores])  # the ones make the new weights sum to 1
     # At equal lengths, an outlying draw is no likelier to be chosen than any other.
     lengths = np.linalg.norm(basis, axis=1)
-    shares = nnls(basis.T / lengths, weights @ basis, maxiter=100 * len(points))[0] / lengths
-    return points[shares > 0], shares[shares > 0] / shares.sum()
+    scaled_weights, _residual = nnls(basis.T / lengths, weights @ basis, maxiter=100 * len(points))
+    new_weights = scaled_weights / lengths
+    return points[new_weights > 0], new_weights[new_weights > 0] / new_weights.sum()
+
+
+def _resampled(points: Floats, weights: Floats, picks: int) -> tuple[Floats, Floats]:
+    """Make so many evenly spaced ``picks`` along the weights. Return the points picked, weighted by how often."""
+    times_picked = np.diff(np.round(picks * np.cumsum(weights)), prepend=0)
+    picked = times_picked > 0
+    return points[picked], times_picked[picked] / times_picked.sum()
+
+
+def _principal_scores(features: Floats, weights: Floats, components: int) -> Floats:
+    """Return (draws, kept): standardised scores on the largest principal components of centred ``features``.
+
+    So many ``components`` are kept, or more if too much would be left unexplained.
+    """
+    variances, directions = np.linalg.eigh((features.T * weights) @ features)  # the smallest first
+    needed = np.count_nonzero(np.cumsum(variances) > _UNEXPLAINED**2 * len(variances))
+    count = np.clip(needed, components, _MOST_GROWTH * components)
+    above_rounding_error = np.flatnonzero(variances > 1e-10 * variances.max())
+    kept = above_rounding_error[-count:]
+    return features @ directions[:, kept] / np.sqrt(variances[kept])
 
 
 def _features(likelihood: JointLikelihood, points: Floats, weights: Floats, threads: int) -> Floats:
-    """Return (draws, features): what each draw adds to the pilot's means, in sds, and to their log sds."""
-    areas = _far_apart(np.column_stack([*likelihood.designs, np.log1p(likelihood.counts[:, 0].T)]), _PILOT_AREAS)
-    pilot = JointLikelihood(
-        [design[areas] for design in likelihood.designs], likelihood.counts[..., areas], _PILOT_EFFORT, _PILOT_CUTOFF
-    )
-    means, squares = np.moveaxis(pilot.many_moments(points, threads).reshape(len(points), 2, -1), 1, 0)
+    """Return (draws, features), centred: the quantities whose posterior means the chosen draws must reproduce.
+
+    They are what each draw adds to the pilot areas' posterior means, in posterior sds; what it adds to the logarithms
+    of those sds; and its standardised parameters.
+    """
+    moments = _pilot(likelihood).many_moments(points, threads).reshape(len(points), 2, -1)
+    means, mean_squares = moments[:, 0], moments[:, 1]
     gaps = means - weights @ means
-    about_centre = np.maximum(squares - means**2, 0) + gaps**2
-    variance = np.maximum(weights @ about_centre, 1e-300)
-    parameters = _standardized(np.column_stack([points[:, :-6], spreads(points)]))
-    features = np.column_stack([gaps / np.sqrt(variance), about_centre / variance / 2, _PARAMETERS_SAY * parameters])
+    # The law of total variance: a draw's own variance, plus the squared gap between its mean and the overall one.
+    squared_errors = np.maximum(mean_squares - means**2, 0) + gaps**2
+    variance = np.maximum(weights @ squared_errors, 1e-300)
+    parameters = _standardized(np.column_stack([points[:, COEFFICIENTS], spreads(points)]))
+    features = np.column_stack([gaps / np.sqrt(variance), squared_errors / variance / 2, _PARAMETERS_SAY * parameters])
     return features - weights @ features
 
 
+def _pilot(likelihood: JointLikelihood) -> JointLikelihood:
+    """Return a rough likelihood of a few areas that differ widely in their covariates and counts."""
+    traits = np.column_stack([*likelihood.designs, np.log1p(likelihood.counts[:, 0].T)])
+    areas = _far_apart(traits, _PILOT_AREAS)
+    designs = [design[areas] for design in likelihood.designs]
+    return JointLikelihood(designs, likelihood.counts[..., areas], _PILOT_EFFORT, _PILOT_CUTOFF)
+
+
 def _far_apart(traits: Floats, count: int) -> Ints:
-    """Pick rows in turn, each the furthest from the centre and from those before it."""
+    """Pick ``count`` rows in turn, each the furthest from the centre and from those before it."""
     traits = _standardized(traits)
-    distances, picked = (traits**2).sum(axis=1), []
+    to_nearest = (traits**2).sum(axis=1)  # squared distances, at first to the centre
+    picked = []
     for _ in range(count):
-        picked.append(distances.argmax())
-        distances = np.minimum(distances, ((traits - traits[picked[-1]]) ** 2).sum(axis=1))
+        furthest = to_nearest.argmax()
+        picked.append(furthest)
+        to_nearest = np.minimum(to_nearest, ((traits - traits[furthest]) ** 2).sum(axis=1))
     return np.array(picked)
 
 
 def _standardized(columns: Floats) -> Floats:
+    """Give each column a mean of 0 and a standard deviation of 1. A constant one becomes zeros."""
     return (columns - columns.mean(axis=0)) / np.maximum(columns.std(axis=0), 1e-9)

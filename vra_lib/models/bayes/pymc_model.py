@@ -37,13 +37,16 @@ def build_model(counts: Floats, designs: Sequence[Design], priors: Priors, centr
             sd = pm.Exponential("sd", 1, dims="stage")
         else:
             sd = pm.HalfCauchy("sd", priors.cauchy_scale, dims="stage")
-        factor = pm.Deterministic("factor", sd[:, None] * lkj_root("partial_correlation", 3, priors.lkj_shape))
+        correlation_root = lkj_root("partial_correlation", len(STAGES), priors.lkj_shape)
+        factor = pm.Deterministic("factor", sd[:, None] * correlation_root)  # A of eq. 17
 
         scores: list[Any] = []  # z of eq. 17
         logits = []
         for k, (stage, design) in enumerate(zip(STAGES, designs, strict=True)):
             coefficients = pm.Normal(f"{stage}_coefficients", 0, priors.coefficient_sd, dims=f"{stage}_term")
-            mean = pt.dot(design.matrix, coefficients) + sum(factor[k, j] * z for j, z in enumerate(scores))
+            from_earlier_stages = sum(factor[k, j] * z for j, z in enumerate(scores))
+            mean = pt.dot(design.matrix, coefficients) + from_earlier_stages
+            # With a centring of c, what is sampled is c mean + A[k, k]**c z: from z itself at 0, to the logit at 1.
             scale = pt.exp(centring[k] * pt.log(factor[k, k]))
             effect = pm.Normal(f"{stage}_effect", centring[k] * mean, scale, dims="area")
             scores.append((effect - centring[k] * mean) / scale)
@@ -52,12 +55,17 @@ def build_model(counts: Floats, designs: Sequence[Design], priors: Priors, centr
         logit = pt.stack(logits)
         pm.Deterministic("rate", pt.sigmoid(logit), dims=("stage", "area"))
         # pm.Binomial would truncate fractional counts, so its log-likelihood is written out.
-        pm.Potential("likelihood", pt.sum(counts[1:] * logit - counts[:-1] * pt.softplus(logit)))
+        trials, successes = counts[:-1], counts[1:]
+        pm.Potential("likelihood", pt.sum(successes * logit - trials * pt.softplus(logit)))
     return model
 
 
 def lkj_root(name: str, size: int, shape: float, strength: Any = 1.0, count: int | None = None) -> Any:
     """Return the triangular root of a correlation matrix with the LKJ prior, from its partial correlations.
+
+    Row i of the root has, in column j, the partial correlation c[i, j] times the root of what the earlier columns
+    leave over: the product of their 1 - c[i, k]**2. On the diagonal, c is 1. Under LKJ with this ``shape``, the
+    partial correlations are independent, and each is a symmetric beta variable stretched over (-1, 1).
 
     A ``strength`` of 0 makes it the identity. A ``count`` gives a stack of independent ones.
     """
@@ -67,11 +75,13 @@ def lkj_root(name: str, size: int, shape: float, strength: Any = 1.0, count: int
     rows, columns = np.tril_indices(size, -1)
     shapes = shape + (size - 2 - columns) / 2
     partial = strength * (2 * pm.Beta(name, shapes, shapes, shape=(*stack, len(rows))) - 1)
-    # These two matrices put each partial correlation in its place, and at each later place of its row.
+    # The root is built flat, row after row. These two matrices of zeros and ones put each partial correlation in its
+    # own place, and at each later place of its row.
     placed = np.eye(size**2)[rows * size + columns]
     later = placed @ np.kron(np.eye(size), np.tri(size, k=-1).T)
     left_over = pt.exp(pt.dot(pt.log1p(-(partial**2)) / 2, later))
-    return ((pt.dot(partial, placed) + np.eye(size).ravel()) * left_over).reshape((*stack, size, size))
+    with_diagonal = pt.dot(partial, placed) + np.eye(size).ravel()
+    return (with_diagonal * left_over).reshape((*stack, size, size))
 
 
 def compile_model(model: pm.Model, record: Sequence[str] = PARAMETERS, **starts: Any) -> Any:
@@ -111,4 +121,6 @@ def sample_chains(
 def parameter_draws(trace: Any) -> Floats:
     """Return a trace's draws (chains, draws, all) as the parameters of the integrated likelihood."""
     coefficients = [trace.posterior[f"{stage}_coefficients"].to_numpy() for stage in STAGES]
-    return np.concatenate([*coefficients, trace.posterior["factor"].to_numpy()[..., *np.tril_indices(3)]], axis=-1)
+    rows, columns = np.tril_indices(len(STAGES))
+    factor_entries = trace.posterior["factor"].to_numpy()[..., rows, columns]
+    return np.concatenate([*coefficients, factor_entries], axis=-1)

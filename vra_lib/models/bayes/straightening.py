@@ -12,16 +12,20 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 from scipy.special import ndtr, softmax
 
-from vra_lib.models.bayes.priors import Priors
+from vra_lib.models.bayes.priors import ANGLES, LOG_SDS, Priors
 from vra_lib.models.design import Design, stage_slices
 from vra_lib.models.newton import Evaluation, maximize
 from vra_lib.models.quadrature import stage_likelihood
 from vra_lib.models.results import StageFit
 from vra_lib.support.arrays import Floats, Ints
 
+#: The knots of every curve: normal scores of a stage's sd.
 _SCORES = np.linspace(-3.5, 3.5, 9)
+#: The ridge is traced at so many values of the sd, within this range.
 _GRID_POINTS = 14
-_SD_RANGE = (0.03, 12.0)
+_LEAST_SD, _MOST_SD = 0.03, 12.0
+#: The coordinates after the coefficients: three log sds and three angles.
+_SPREAD_COORDINATES = 6
 
 
 @dataclass(frozen=True)
@@ -31,17 +35,25 @@ class _Curve:
     spline: CubicSpline | PchipInterpolator
 
     def __call__(self, scores: Floats) -> Floats:
-        inside = scores.clip(_SCORES[0], _SCORES[-1])
-        values, slopes = self.spline(inside), self.spline(inside, 1)
-        return values + slopes * (scores - inside).reshape(scores.shape + (1,) * (values.ndim - scores.ndim))
+        """Return the curve's value at each score. A value is one number, or a vector along a new last axis."""
+        nearest_inside = scores.clip(_SCORES[0], _SCORES[-1])
+        values = self.spline(nearest_inside)
+        beyond = scores - nearest_inside
+        if values.ndim > scores.ndim:
+            beyond = beyond[..., None]
+        return values + self.slope(scores) * beyond
 
     def slope(self, scores: Floats) -> Floats:
-        return self.spline(scores.clip(_SCORES[0], _SCORES[-1]), 1)
+        """Return the curve's first derivative."""
+        return self.spline(scores.clip(_SCORES[0], _SCORES[-1]), nu=1)
 
 
 @dataclass(frozen=True)
 class _Ridge:
-    """Along the normal score of a stage's sd: its logarithm, and the coefficients' centres and log-scales."""
+    """Three functions of the normal score of a stage's sd.
+
+    They are the logarithm of that sd, and the coefficients' posterior modes and log standard deviations given it.
+    """
 
     log_sd: _Curve
     centre: _Curve
@@ -57,45 +69,69 @@ class Straightening:
             _trace_ridge(counts[stage], counts[stage + 1], design, fit, priors)
             for stage, (design, fit) in enumerate(zip(designs, diagonal, strict=True))
         ]
-        self.size = self._slices[-1].stop + 6
+        self.size = self._slices[-1].stop + _SPREAD_COORDINATES
 
     def __call__(self, scores: Floats) -> tuple[Floats, Floats]:
         """Return the points for ``scores`` (..., size), and the logarithm of the map's Jacobian."""
-        points, log_jacobian = scores.copy(), np.zeros(scores.shape[:-1])
-        points[..., -3:] /= 3  # so that a step of 1 is a large one in the correlations too
-        for stage, (ridge, own) in enumerate(zip(self._ridges, self._slices, strict=True)):
-            along = scores[..., stage - 6]
-            log_scale = ridge.log_scale(along)
-            points[..., stage - 6] = ridge.log_sd(along)
-            points[..., own] = ridge.centre(along) + np.exp(log_scale) * scores[..., own]
-            log_jacobian += np.log(ridge.log_sd.slope(along)) + log_scale.sum(axis=-1)
+        points = scores.copy()
+        log_jacobian = np.zeros(scores.shape[:-1])  # up to a constant
+        points[..., ANGLES] /= 3  # so that a step of 1 is a large one in the correlations too
+        for stage, (ridge, coefficients) in enumerate(zip(self._ridges, self._slices, strict=True)):
+            sd_column = LOG_SDS.start + stage
+            sd_score = scores[..., sd_column]
+            log_scale = ridge.log_scale(sd_score)
+            points[..., sd_column] = ridge.log_sd(sd_score)
+            points[..., coefficients] = ridge.centre(sd_score) + np.exp(log_scale) * scores[..., coefficients]
+            # The map is triangular, so its determinant is the product of its diagonal.
+            log_jacobian += np.log(ridge.log_sd.slope(sd_score)) + log_scale.sum(axis=-1)
         return points, log_jacobian
 
 
 def _trace_ridge(trials: Floats, successes: Floats, design: Design, fit: StageFit, priors: Priors) -> _Ridge:
-    sd, error = fit.estimates["sd"], fit.standard_errors["sd"]
-    low, high = _SD_RANGE
-    if sd > 0:
-        low, high = max(low, sd - 5 * error), min(high, max(sd * np.exp(min(6 * error / sd, 9)), 4 * low))
-    grid = np.geomspace(min(low, high / 1.01), high, _GRID_POINTS)
-    centres, information, heights = _profile(
-        trials, successes, design, design.standardized(fit.estimates), grid, priors
-    )
+    """Follow one stage's posterior under MLN-D along its sd, starting from the maximum-likelihood ``fit``."""
+    grid = _sd_grid(fit.estimates["sd"], fit.standard_errors["sd"])
+    start = design.standardized(fit.estimates)
+    centres, information, log_heights = _profile(trials, successes, design, start, grid, priors)
+    log_scales = np.log(np.diagonal(np.linalg.inv(information), axis1=1, axis2=2)) / 2
+    # Laplace's approximation integrates the coefficients out.
+    log_marginal = log_heights - np.linalg.slogdet(information).logabsdet / 2
+    log_sd = _log_sd_quantiles(grid, log_marginal, priors)
 
-    # Laplace's approximation to the density of log sd. Below the grid the likelihood is as good as level.
-    fine = np.linspace(np.log(grid[0]) - 8 * (grid[0] <= _SD_RANGE[0]), np.log(grid[-1]), 4000)
-    of_sd = np.zeros((len(fine), 6))
-    of_sd[:, 0] = fine
-    marginal = PchipInterpolator(np.log(grid), heights - np.linalg.slogdet(information)[1] / 2)
-    density = softmax(marginal(fine.clip(np.log(grid[0]))) + priors.log_density(of_sd))
-    log_sd = np.interp(ndtr(_SCORES), np.cumsum(density) - density / 2, fine) + 1e-4 * _SCORES
-
-    def along_ridge(values: Floats) -> _Curve:
-        at_knots = PchipInterpolator(grid, values)(np.exp(log_sd).clip(grid[0], grid[-1]))
+    def along_ridge(at_grid: Floats) -> _Curve:
+        """Turn values at the grid's sds into a curve over the sd's normal score."""
+        at_knots = PchipInterpolator(grid, at_grid)(np.exp(log_sd).clip(grid[0], grid[-1]))
         return _Curve(CubicSpline(_SCORES, at_knots, bc_type="natural"))
 
-    log_scales = np.log(np.diagonal(np.linalg.inv(information), axis1=1, axis2=2)) / 2
     return _Ridge(_Curve(_rising_spline(log_sd)), along_ridge(centres), along_ridge(log_scales))
+
+
+def _sd_grid(sd: float, error: float) -> Floats:
+    """Return sds, evenly spaced in their logarithm, that span the posterior about an estimate with this ``error``."""
+    low, high = _LEAST_SD, _MOST_SD
+    if sd > 0:
+        # The posterior is skewed to the right, so that side gets six errors on the log scale, and the left five plain.
+        low = max(low, sd - 5 * error)
+        six_errors_up = sd * np.exp(min(6 * error / sd, 9))
+        high = min(high, max(six_errors_up, 4 * _LEAST_SD))
+    return np.geomspace(min(low, high / 1.01), high, _GRID_POINTS)
+
+
+def _log_sd_quantiles(grid: Floats, log_marginal: Floats, priors: Priors) -> Floats:
+    """Return the posterior quantiles of log sd that match the normal ``_SCORES``.
+
+    ``log_marginal`` is the log-likelihood at each sd of the ``grid``, with the coefficients integrated out.
+    """
+    log_least, log_most = np.log(grid[0]), np.log(grid[-1])
+    # Below the least sd that is ever traced, the likelihood is as good as level, and the prior alone shapes the tail.
+    fine_start = log_least - 8 if grid[0] <= _LEAST_SD else log_least
+    fine = np.linspace(fine_start, log_most, 4000)
+    loglik = PchipInterpolator(np.log(grid), log_marginal)(fine.clip(log_least))
+
+    points = np.zeros((len(fine), _SPREAD_COORDINATES))  # only one log sd varies, so only its prior does
+    points[:, LOG_SDS.start] = fine
+    mass = softmax(loglik + priors.log_density(points))
+    quantiles = np.interp(ndtr(_SCORES), np.cumsum(mass) - mass / 2, fine)
+    return quantiles + 1e-4 * _SCORES  # so that they rise strictly
 
 
 def _profile(
@@ -105,8 +141,10 @@ def _profile(
     precision = priors.coefficient_sd**-2
 
     def log_posterior(rows: Ints, coefficients: Floats) -> Evaluation:
-        repeated = np.tile(trials, (len(rows), 1)), np.tile(successes, (len(rows), 1))
-        at = stage_likelihood(design.matrix, *repeated, np.column_stack([coefficients, grid[rows]]))
+        """Each sd is a data set of its own, with the same counts. The derivatives by the sd, the last, are dropped."""
+        copies = (len(rows), 1)
+        parameters = np.column_stack([coefficients, grid[rows]])
+        at = stage_likelihood(design.matrix, np.tile(trials, copies), np.tile(successes, copies), parameters)
         return Evaluation(
             at.loglik - precision * (coefficients**2).sum(axis=1) / 2,
             at.gradient[:, :-1] - precision * coefficients,
@@ -121,8 +159,10 @@ def _profile(
 def _rising_spline(values: Floats) -> CubicSpline | PchipInterpolator:
     """Return a smooth spline through rising values if it rises throughout, and otherwise one that must."""
     smooth = CubicSpline(_SCORES, values, bc_type="natural")
-    if not smooth.derivative().roots(extrapolate=False).size:
+    turning_points = smooth.derivative().roots(extrapolate=False)
+    if not turning_points.size:
         return smooth
     # One more knot at each end, on the same line, keeps the slope there above 0.
-    step, padded = _SCORES[1] - _SCORES[0], np.pad(values, 1, mode="reflect", reflect_type="odd")
+    step = _SCORES[1] - _SCORES[0]
+    padded = np.pad(values, 1, mode="reflect", reflect_type="odd")
     return PchipInterpolator([_SCORES[0] - step, *_SCORES, _SCORES[-1] + step], padded)

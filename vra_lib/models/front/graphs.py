@@ -20,6 +20,7 @@ from vra_lib.models.front.inputs import (
 from vra_lib.models.temporal.panel import Panel
 from vra_lib.models.temporal.structures import STRUCTURES
 from vra_lib.support.arguments import none_means_absent
+from vra_lib.support.arrays import Floats
 from vra_lib.support.errors import InputError
 
 if TYPE_CHECKING:
@@ -66,16 +67,22 @@ def build_pymc_model(
     check_choice("prior", prior, get_args(SdPrior))
     areas = Areas.of(counts, covariates)
     areas.require_three_stages("mln-f-bayes")
-    weights = np.zeros(areas.counts[1:].shape)
-    if centring is not None:
-        table = numeric_table(centring, "centring", areas.index)
-        if table.shape[1] != len(areas.stages):
-            raise InputError(f"The centring needs a column for each of the three stages, not {table.shape[1]}.")
-        weights = (table[areas.stages] if set(table) == set(areas.stages) else table).to_numpy().T
-        refuse(((weights < 0) | (weights > 1)).any(axis=0), areas.index, "The centring is outside 0 to 1")
+    by_stage = 0.0 if centring is None else _checked_centring(centring, areas)
     from vra_lib.models.bayes.pymc_model import build_model  # takes seconds to import
 
-    return build_model(areas.counts, areas.designs, Priors(prior), weights)
+    return build_model(areas.counts, areas.designs, Priors(prior), by_stage)
+
+
+def _checked_centring(centring: Table, areas: Areas) -> Floats:
+    """Return a caller's centring as (stages, areas). Its columns are matched by name, or failing that by position."""
+    table = numeric_table(centring, "centring", areas.index)
+    if table.shape[1] != len(areas.stages):
+        raise InputError(f"The centring needs a column for each of the three stages, not {table.shape[1]}.")
+    if set(table.columns) == set(areas.stages):
+        table = table[areas.stages]
+    by_stage = table.to_numpy().T
+    refuse(((by_stage < 0) | (by_stage > 1)).any(axis=0), areas.index, "The centring is outside 0 to 1")
+    return by_stage
 
 
 @none_means_absent
@@ -116,14 +123,18 @@ def build_temporal_model(
     check_choice("prior", prior, get_args(SdPrior))
     if not isinstance(periods, Sequence) or len(periods) < 2:
         raise InputError("A temporal model needs a list of counts for two periods or more.")
-    first, *later = tables = [nested_table(counts) for counts in periods]
-    for number, table in enumerate(later, start=2):
+    tables = [nested_table(counts) for counts in periods]
+    first = tables[0]
+    for number, table in enumerate(tables[1:], start=2):
         if not (table.index.equals(first.index) and table.columns.equals(first.columns)):
             raise InputError(f"Period {number} does not have the same rows and columns as period 1.")
-    design = standardize(
-        covariate_columns({} if covariates is None else covariates, "covariates", first.index), len(first)
-    )
-    disjoint = -np.diff([table.to_numpy().T for table in tables], axis=1, append=0)
+    columns = {} if covariates is None else covariate_columns(covariates, "covariates", first.index)
+    design = standardize(columns, len(first))
+
+    # A panel takes disjoint categories (periods, categories, areas): each count less the one nested within it.
+    nested = [table.to_numpy().T for table in tables]
+    disjoint = -np.diff(nested, axis=1, append=0)
+    panel = Panel(disjoint, np.array([design.matrix for _ in tables]))
     from vra_lib.models.temporal.model import build_model  # takes seconds to import
 
-    return build_model(Panel(disjoint, np.array([design.matrix] * len(tables))), "nested", STRUCTURES["var"], prior)
+    return build_model(panel, "nested", STRUCTURES["var"], prior)

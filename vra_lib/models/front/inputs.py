@@ -16,6 +16,7 @@ from vra_lib.support.errors import InputError, listed, suggest
 
 Table: TypeAlias = pd.DataFrame | Mapping[str, ArrayLike] | ArrayLike
 Covariates: TypeAlias = Mapping[str, Table] | None
+#: The names of the models' own terms, which no covariate may have.
 _TERMS = ("intercept", "sd", "tau")
 #: A count may exceed the one before by this fraction, which is rounding error.
 _SLACK = 1e-9
@@ -35,12 +36,15 @@ class Areas:
         """Check a caller's counts and covariates."""
         table = nested_table(counts)
         stages = list(table.columns[1:])
-        if covariates is not None and not isinstance(covariates, Mapping):
+        if covariates is None:
+            covariates = {}
+        if not isinstance(covariates, Mapping):
             raise InputError(f"The covariates must map a stage to its table, as in {{'{stages[-1]}': table}}.")
-        given = {} if covariates is None else covariates
-        for name in given:
+        for name in covariates:
             check_choice("stage", name, stages)
-        by_stage = [covariate_columns(given.get(stage, {}), f"{stage} covariates", table.index) for stage in stages]
+        by_stage = [
+            covariate_columns(covariates.get(stage, {}), f"{stage} covariates", table.index) for stage in stages
+        ]
         return cls(table.index, np.ascontiguousarray(table.to_numpy().T), stages, by_stage)
 
     @property
@@ -81,10 +85,12 @@ def scale_counts(totals: Table, sample_size: ArrayLike) -> pd.DataFrame:
     0  3.0  2.4  1.8  0.0
     """
     table = nested_table(totals)
-    size, first = column(sample_size, "sample size", table.index), table.iloc[:, 0].to_numpy()
+    size = column(sample_size, "sample size", table.index)
+    outer_total = table.iloc[:, 0].to_numpy()
     refuse(size < 0, table.index, "The sample size is negative")
-    refuse((size > 0) & (first == 0), table.index, f"There is a sample, but {table.columns[0]} is 0,")
-    return table.div(np.where(first > 0, first, 1.0), axis=0).mul(size, axis=0)
+    refuse((size > 0) & (outer_total == 0), table.index, f"There is a sample, but {table.columns[0]} is 0,")
+    shares = table.div(np.where(outer_total > 0, outer_total, 1.0), axis=0)
+    return shares.mul(size, axis=0)
 
 
 def nested_table(counts: Table) -> pd.DataFrame:
@@ -96,16 +102,20 @@ def nested_table(counts: Table) -> pd.DataFrame:
         if table.shape[1] != 1 + len(STAGES):
             raise InputError(f"An array of counts needs four columns, not {table.shape[1]}. Or name them in a mapping.")
         table.columns = ["vot", *STAGES]
-    values = table.to_numpy()
-    for name, own in zip(table.columns, values.T, strict=True):
-        refuse(own < 0, table.index, f"The count {name} is negative")
-    for (outer_name, outer), (name, inner) in pairwise(zip(table.columns, values.T, strict=True)):
-        refuse(inner > outer * (1 + _SLACK), table.index, f"Counts must nest, but {name} exceeds {outer_name}")
-    return pd.DataFrame(np.minimum.accumulate(values, axis=1), table.index, table.columns)
+    for name in table.columns:
+        refuse(table[name].to_numpy() < 0, table.index, f"The count {name} is negative")
+    for outer, inner in pairwise(table.columns):
+        exceeds = table[inner].to_numpy() > table[outer].to_numpy() * (1 + _SLACK)
+        refuse(exceeds, table.index, f"Counts must nest, but {inner} exceeds {outer}")
+    # Any excess that is left is rounding error, and is cut off.
+    return pd.DataFrame(np.minimum.accumulate(table.to_numpy(), axis=1), table.index, table.columns)
 
 
 def numeric_table(given: Table, what: str, index: pd.Index | None = None) -> pd.DataFrame:
-    """Return a frame of finite floats under names that are text, with the rows of ``index`` if that is given."""
+    """Return a frame of finite floats under names that are text, with the rows of ``index`` if that is given.
+
+    ``what`` names the table in a refusal.
+    """
     try:
         table = pd.DataFrame(given).astype(float).rename(columns=str)
     except (TypeError, ValueError) as error:
@@ -124,7 +134,7 @@ def numeric_table(given: Table, what: str, index: pd.Index | None = None) -> pd.
 
 
 def covariate_columns(given: Table, what: str, index: pd.Index) -> dict[str, Floats]:
-    """Return each covariate by its name."""
+    """Return each covariate's values by its name, having checked them against the areas' ``index``."""
     table = numeric_table(given, what, index)
     if taken := [name for name in table if name in _TERMS]:
         raise InputError(f"A covariate cannot be named '{taken[0]}', which is a term of the model. Rename it.")
@@ -137,7 +147,7 @@ def column(given: ArrayLike, what: str, index: pd.Index) -> Floats:
 
 
 def refuse(bad: np.ndarray, index: pd.Index, fault: str) -> None:
-    """Name the areas that have a fault, if any do."""
+    """Raise an error that names the areas where ``bad`` is true, if there are any."""
     if bad.any():
         raise InputError(f"{fault} in area {listed(map(str, index[bad]))}.")
 
@@ -149,5 +159,6 @@ def check_choice(what: str, value: str, choices: Sequence[str]) -> None:
 
 
 def _is_labelled(given: Any) -> bool:
+    """Say whether a table's rows carry labels of their own, as those of pandas do and a list's do not."""
     parts = given.values() if isinstance(given, Mapping) else [given]
     return any(isinstance(part, pd.DataFrame | pd.Series) for part in parts)

@@ -70,19 +70,23 @@ def smooth_variances(
     0.5
     """
     index = numeric_table({"a value": variances}, "variances").index
-    given = {"variances": variances, "rates": rates, "sample size": sample_size}
-    variance, rate, size = (column(values, what, index) for what, values in given.items())
+    variance = column(variances, "variances", index)
+    rate = column(rates, "rates", index)
+    size = column(sample_size, "sample size", index)
     refuse(variance < 0, index, "The variance is negative")
     refuse((rate <= 0) | (rate >= 1), index, "The rate is not strictly between 0 and 1")
     refuse(size <= 0, index, "The sample size is not above 0")
     variance = np.where(variance > 1e-18, variance, 0.0)  # anything less is a zero with rounding error
-    if (usable := int((variance > 0).sum())) < MIN_AREAS:
+    usable = int((variance > 0).sum())
+    if usable < MIN_AREAS:
         raise InputError(f"A GVF needs {MIN_AREAS} variances above zero, and there are {usable}.")
 
     columns = {"log_size": np.log(size)} if covariates is None else covariate_columns(covariates, "covariates", index)
     design = pd.DataFrame({"intercept": np.ones(len(index)), **columns})
-    fit = fit_gvf(GvfData(variance, size, design, rate_offset=logit(np.minimum(rate, 1 - rate))))
+    rarer_rate = np.minimum(rate, 1 - rate)
+    fit = fit_gvf(GvfData(variance, size, design, rate_offset=logit(rarer_rate)))
     if not fit.converged:
         raise InputError("The GVF cannot be fitted: it did not converge.")
     areas = fit.areas[["gvf", "df", "weight", "smoothed"]].set_axis(index)
-    return SmoothedVariances(areas, fit.parameters().set_index("term")[["estimate", "se"]], float(fit.loglik))
+    parameters = fit.parameters().set_index("term")[["estimate", "se"]]
+    return SmoothedVariances(areas, parameters, float(fit.loglik))
