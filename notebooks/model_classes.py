@@ -33,6 +33,7 @@ from scipy import special, stats
 
 import vra_lib
 from vra_lib.models.bayes.priors import Priors
+from vra_lib.models.registry import MODEL_CLASSES
 from vra_lib.reporting import tables
 from vra_lib.reporting.display import COUNT, banner, bullets, listing, say, stop_if_thin, table, versions
 from vra_lib.reporting.figures import models as figures
@@ -53,7 +54,8 @@ stop_if_thin(subject.thinness)
 # differences that a model must allow for.
 
 # %%
-figures.funnel(*subject.counts[1:3, 0])
+citizens, limited_english = subject.stage_counts("lep")
+figures.funnel(citizens, limited_english)
 
 # %% [markdown]
 # ## An effect for each area: MLN-D
@@ -69,19 +71,20 @@ figures.funnel(*subject.counts[1:3, 0])
 
 # %%
 outcomes, seconds = {}, {}
-for name in ("mln-d", "mln-f", "mln-f-bayes", "dm", "dm-nested", "dm-dirichlet", "dm-2016"):
+for name in MODEL_CLASSES:
     start = time.perf_counter()
     outcomes[name] = subject.fit(name)
     seconds[name] = time.perf_counter() - start
 fits = {name: outcome.fit for name, outcome in outcomes.items()}
-labelled = {tables.MODEL_LABELS[name]: outcome for name, outcome in outcomes.items()}
+labelled = {MODEL_CLASSES[name].label: outcome for name, outcome in outcomes.items()}
 
 # %% [markdown]
 # A fit that fails gives way to a simpler one, so whatever comes back has converged. What has to be checked is whether
 # it is the model that was asked for.
 
 # %%
-if replaced := [label for label, outcome in labelled.items() if not outcome.as_asked]:
+replaced = [label for label, outcome in labelled.items() if not outcome.as_asked]
+if replaced:
     say(
         "**Not fitted as asked: {labels}.** Below, each label stands for what took its place.",
         labels="; ".join(replaced),
@@ -107,17 +110,16 @@ if len(in_run):
 # same two numbers must agree.
 
 # %%
-lep_stage = outcomes["mln-d"].rungs[1].fit
-if lep_stage.estimates.get("sd", 0) > 0:
-    area = (subject.areas["n_cit"] - 40).abs().idxmin()
-    worked = classes.one_integral(subject, lep_stage, area)
+area = (subject.areas["n_cit"] - 40).abs().idxmin()  # the one nearest to 40 citizen respondents
+_cit_rung, lep_rung, _ill_rung = outcomes["mln-d"].rungs
+if lep_rung.fit.estimates.get("sd", 0) > 0:
+    worked = classes.one_integral(subject, lep_rung.fit, area)
     assert np.ptp(worked.routes["loglik"]) < 1e-4
-    trials, successes = subject.counts[1:3, 0, area]
     say(
         "{place} has a scaled count of {y:.1f} LEP among {m:.1f} citizens.",
         place=subject.areas["geo_name"][area],
-        y=successes,
-        m=trials,
+        y=limited_english[area],
+        m=citizens[area],
     )
     figures.quadrature(worked)
     columns = {"route": "Route", "loglik": ("Log-likelihood", ".6f"), "rate": ("Predicted rate", ".6f")}
@@ -135,7 +137,8 @@ else:
 
 # %%
 shown = np.array([subject.areas[respondents].between(1, 300) for respondents in ("n_cit", "n_lep")])
-figures.toward_synthetic(subject.counts[:, 0], fits["mln-d"].rates[:, 0], subject.synthetic(fits["mln-d"]), shown)
+counts = subject.counts[:, 0]  # under the full weight
+figures.toward_synthetic(counts, fits["mln-d"].rates[:, 0], subject.synthetic(fits["mln-d"]), shown)
 
 # %% [markdown]
 # ## Correlated effects: MLN-F
@@ -150,8 +153,13 @@ test = fits["mln-f"].diagnostics
 if test:
     coefficients = sum(1 + len(rung.covariates) for rung in outcomes["mln-f"].rungs)
     row = {"loglik": fits["mln-f"].loglik, **test, "coefficients": coefficients, "areas": len(subject.areas)}
-    columns = {"loglik": ("Log-likelihood of MLN-F", ",.1f"), "lr_statistic": ("Statistic", ".1f")}
-    columns |= {"lr_p_value": ("p-value", ".2g"), "coefficients": ("Coefficients", COUNT), "areas": ("Areas", COUNT)}
+    columns = {
+        "loglik": ("Log-likelihood of MLN-F", ",.1f"),
+        "lr_statistic": ("Statistic", ".1f"),
+        "lr_p_value": ("p-value", ".2g"),
+        "coefficients": ("Coefficients", COUNT),
+        "areas": ("Areas", COUNT),
+    }
     table(pd.DataFrame([row]), columns, "MLN-F against MLN-D")
     say("The fit {status}.", status=str(fits["mln-f"].status))
 else:
@@ -181,15 +189,21 @@ if sampled.get("sampler") == "importance":
         "Here $k$ is {pareto_k:.2f}, and {draws:,} draws are worth at least {min_ess:,.0f} independent ones.", **sampled
     )
 compared = {"MLN-D": fits["mln-d"], "MLN-F": fits["mln-f"], "Bayesian": fits["mln-f-bayes"]}
-if nuts and (chains := subject.fit("mln-f-bayes", sampler="nuts").fit).posterior:
-    compared["PyMC"] = chains
-    say("PyMC's four chains have an R-hat of at most {r_hat:.3f}, and {divergences} divergences.", **chains.diagnostics)
-elif nuts:
-    say("PyMC's chains did not converge, so they are left out.")
-columns = {
-    f"{label}{end}": (heading or label, ",.3f") for label in compared for end, heading in (("", ""), ("_se", "SE"))
-}
-table(tables.with_stages(classes.side_by_side(compared)), {"stage": "Stage", "term": "Term", **columns}, "Parameters")
+if nuts:
+    chains = subject.fit("mln-f-bayes", sampler="nuts").fit
+    if chains.posterior:
+        compared["PyMC"] = chains
+        template = "PyMC's four chains have an R-hat of at most {r_hat:.3f}, and {divergences} divergences."
+        say(template, **chains.diagnostics)
+    else:
+        say("PyMC's chains did not converge, so they are left out.")
+
+# %%
+columns = {"stage": "Stage", "term": "Term"}
+for label in compared:
+    columns[label] = (label, ",.3f")
+    columns[f"{label}_se"] = ("SE", ",.3f")
+table(tables.with_stages(classes.side_by_side(compared)), columns, "Parameters")
 
 # %% [markdown]
 # What matters is the predictions. As in the paper's Tables 22 and 23, small counts are compared in people, and
@@ -218,9 +232,9 @@ table(tables.with_stages(apart), columns, "Mean absolute gaps between prediction
 # its largest shift is over 0.1, and over twice the largest that the seed makes.
 
 # %%
-own_prior, bayes = subject.bayes.prior, predicted["mln-f-bayes"]
-other_prior = "exponential" if own_prior == "half-cauchy" else "half-cauchy"
-own_name, other_name = (prior.replace("cauchy", "Cauchy") for prior in (own_prior, other_prior))
+run_prior = subject.bayes.prior
+other_prior = "exponential" if run_prior == "half-cauchy" else "half-cauchy"
+prior_labels = {"half-cauchy": "half-Cauchy", "exponential": "exponential"}
 again = {}
 if fits["mln-f-bayes"].posterior:
     again["Prior"] = subject.fit("mln-f-bayes", prior=other_prior)
@@ -232,15 +246,24 @@ if not testable:
 
 # %%
 if testable:
+    first = predicted["mln-f-bayes"]
     rows = []
     for name, label in {"lep": "LEP count", "ill_rate": "Illiteracy rate"}.items():
+        error = first[f"{name}_se"]
         for change, outcome in again.items():
-            changed, error = subject.estimates(outcome.fit), bayes[f"{name}_se"]
-            shift, widening = (changed[name] - bayes[name]).abs() / error, changed[f"{name}_se"] / error
+            changed = subject.estimates(outcome.fit)
+            shift = (changed[name] - first[name]).abs() / error
+            widening = changed[f"{name}_se"] / error
             rows.append((label, change, shift.median(), shift.max(), widening.median()))
     shifts = pd.DataFrame(rows, columns=["estimate", "change", "median", "largest", "widening"])
-    headings = ["Estimate", "Changed", ("Median shift", ".3f"), ("Largest", ".3f"), ("Median ratio of errors", ".3f")]
-    table(shifts, dict(zip(shifts, headings, strict=True)), f"From the {own_name} prior to the {other_name}")
+    columns = {
+        "estimate": "Estimate",
+        "change": "Changed",
+        "median": ("Median shift", ".3f"),
+        "largest": ("Largest", ".3f"),
+        "widening": ("Median ratio of errors", ".3f"),
+    }
+    table(shifts, columns, f"From the {prior_labels[run_prior]} prior to the {prior_labels[other_prior]}")
 
 # %% [markdown]
 # A second route needs no second fit. The likelihood is the same under both priors, so the first fit's draws serve for
@@ -259,11 +282,16 @@ def reweighted_sds(draws, old, new):
 
 # %%
 if testable:
-    sds = classes.side_by_side({"own": fits["mln-f-bayes"], "other": again["Prior"].fit}).query("term == 'sd'")
-    sds = sds.assign(reweighted=reweighted_sds(fits["mln-f-bayes"].posterior.draws, own_prior, other_prior))
-    columns = {"own": f"Under the {own_name}", "own_se": "Posterior SD", "other": f"Under the {other_name}"}
-    columns = {name: (heading, ".3f") for name, heading in (columns | {"reweighted": "By reweighting"}).items()}
-    table(tables.with_stages(sds), {"stage": "Stage", **columns}, "Posterior means of the effects' standard deviations")
+    sds = classes.side_by_side({"run": fits["mln-f-bayes"], "other": again["Prior"].fit}).query("term == 'sd'")
+    sds = sds.assign(reweighted=reweighted_sds(fits["mln-f-bayes"].posterior.draws, run_prior, other_prior))
+    columns = {
+        "stage": "Stage",
+        "run": (f"Under the {prior_labels[run_prior]}", ".3f"),
+        "run_se": ("Posterior SD", ".3f"),
+        "other": (f"Under the {prior_labels[other_prior]}", ".3f"),
+        "reweighted": ("By reweighting", ".3f"),
+    }
+    table(tables.with_stages(sds), columns, "Posterior means of the effects' standard deviations")
 
 # %% [markdown]
 # ## Beta in place of normal: DM
@@ -296,11 +324,12 @@ if testable:
 # Inside the grey band, chance can explain it. A class with no such respondent has no standard error, and no point.
 
 # %%
-rivals = {label: labelled[label] for label in ("MLN-D", "MLN-F", "DM")}
+rival_names = {MODEL_CLASSES[name].label: name for name in ("mln-d", "mln-f", "dm")}
+rivals = {label: outcomes[name] for label, name in rival_names.items()}
 counted = {"LEP citizens": "lep", "Illiterate LEP citizens": "ill"}
 by_size = {caption: gaps.with_total(subject, rivals, count) for caption, count in counted.items()}
 drawn = {caption: rows[rows["class"] != gaps.TOTAL] for caption, rows in by_size.items()}
-figures.discrepancy_lines(drawn, "Respondents in the area", {"MLN-D": "mln-d", "MLN-F": "mln-f", "DM": "dm"})
+figures.discrepancy_lines(drawn, "Respondents in the area", rival_names)
 for caption, rows in by_size.items():
     shown = rows.sort_values("class", kind="stable")
     table(shown, {"class": "Respondents", "fit": "Model", **tables.DISCREPANCIES}, caption)
@@ -321,22 +350,38 @@ for caption, rows in by_size.items():
 # %%
 def fit_row(name, outcome):
     """Describe the fit that came back when the class `name` was asked for."""
-    fit, fitted = outcome.fit, outcome.fit.model.split("+")
+    fit = outcome.fit
+    fitted = fit.model.split("+")  # stages that ended at different models give a name like dm+pooled
     has_aic = name in fitted and "per-area" not in fitted and fit.posterior is None
-    row = {"name": name, "asked": tables.MODEL_LABELS[name], "as_asked": "Yes" if outcome.as_asked else "No"}
-    row |= {"fitted": " and ".join(tables.MODEL_LABELS[part] for part in fitted), "loglik": fit.loglik}
-    return row | {"parameters": len(fit.terms), "aic": 2 * len(fit.terms) - 2 * fit.loglik if has_aic else np.nan}
+    return {
+        "name": name,
+        "asked": MODEL_CLASSES[name].label,
+        "fitted": " and ".join(tables.MODEL_LABELS[model] for model in fitted),
+        "as_asked": "Yes" if outcome.as_asked else "No",
+        "loglik": fit.loglik,
+        "parameters": len(fit.terms),
+        "aic": 2 * len(fit.terms) - 2 * fit.loglik if has_aic else np.nan,
+    }
 
 
 # %%
 rows = [fit_row(name, outcome) | {"seconds": seconds[name]} for name, outcome in outcomes.items()]
 start = time.perf_counter()
-refitted = fit_row("mln-d", subject.fit("mln-d", replicates=True)) | {"seconds": time.perf_counter() - start}
-summary = pd.DataFrame([*rows, refitted | {"asked": "MLN-D with its refits", "aic": np.nan}])
+with_refits = fit_row("mln-d", subject.fit("mln-d", replicates=True))
+rows.append(with_refits | {"asked": "MLN-D with its refits", "aic": np.nan, "seconds": time.perf_counter() - start})
+summary = pd.DataFrame(rows)
 summary["behind"] = summary["aic"] - summary["aic"].min()
-columns = {"asked": "Asked for", "fitted": "Fitted", "as_asked": "As asked", "loglik": ("Log-likelihood", ",.1f")}
-columns |= {"parameters": ("Parameters", COUNT), "aic": ("AIC", ",.1f"), "behind": ("Over the lowest", ",.1f")}
-table(summary, columns | {"seconds": ("Seconds", ".2f")}, "The fits")
+columns = {
+    "asked": "Asked for",
+    "fitted": "Fitted",
+    "as_asked": "As asked",
+    "loglik": ("Log-likelihood", ",.1f"),
+    "parameters": ("Parameters", COUNT),
+    "aic": ("AIC", ",.1f"),
+    "behind": ("Over the lowest", ",.1f"),
+    "seconds": ("Seconds", ".2f"),
+}
+table(summary, columns, "The fits")
 
 # %% [markdown]
 # AIC takes the scaled counts for true binomial counts, and a few odd areas can decide it. The second measure has an
@@ -362,37 +407,55 @@ def against_mln_d(aic, scores):
 FOLDS = 5
 folds = subject.areas["n"].rank(method="first").to_numpy(dtype=int) % FOLDS
 aic = summary.dropna(subset="aic").set_index("name")["aic"]
-entered = dict.fromkeys(["mln-d", "mln-f", "dm", aic.idxmin()]) if "mln-d" in aic else {}
-held = {name: classes.held_out(subject, name, folds) for name in entered if name in aic}
-scores = pd.DataFrame({name: score for name, (score, _) in held.items()})
-leads = against_mln_d(aic, scores) if len(held) > 1 else pd.DataFrame()
-columns = {"rival": "Rival", "aic": ("Lead in AIC", "+,.1f"), "gain": ("Held-out gain, G", "+,.1f")}
-table(leads, columns | {"se": ("Its standard error", ",.1f")}, "Rivals against MLN-D", empty="None could be compared.")
-for name, (_, by_fold) in held.items():
-    whole, *by_part = ([term[:2] for term in outcome.fit.terms] for outcome in (outcomes[name], *by_fold.values()))
-    if changed := sum(terms != whole for terms in by_part):
+held_scores, fold_outcomes = {}, {}
+if "mln-d" in aic:
+    for name in ("mln-d", "mln-f", "dm", aic.idxmin()):
+        if name in aic and name not in held_scores and MODEL_CLASSES[name].likelihood:
+            held_scores[name], fold_outcomes[name] = classes.held_out(subject, name, folds)
+leads = against_mln_d(aic, pd.DataFrame(held_scores)) if len(held_scores) > 1 else pd.DataFrame()
+columns = {
+    "rival": "Rival",
+    "aic": ("Lead in AIC", "+,.1f"),
+    "gain": ("Held-out gain, G", "+,.1f"),
+    "se": ("Its standard error", ",.1f"),
+}
+table(leads, columns, "Rivals against MLN-D", empty="None could be compared.")
+
+
+# %%
+def term_names(outcome):
+    """Return the stage and name of each of a fit's parameters."""
+    return [(term.stage, term.term) for term in outcome.fit.terms]
+
+
+for name, by_fold in fold_outcomes.items():
+    changed = sum(term_names(outcome) != term_names(outcomes[name]) for outcome in by_fold.values())
+    if changed:
         template = "{label} fell back on other terms in {changed} of {folds} folds, and is scored with those."
-        say(template, label=tables.MODEL_LABELS[name], changed=changed, folds=FOLDS)
+        say(template, label=MODEL_CLASSES[name].label, changed=changed, folds=FOLDS)
 
 # %% [markdown]
 # Here is one area's held-out score under MLN-D, worked out: the integral $g(m, y)$ at each stage, on a plain grid, at
 # parameters that never saw the area.
 
 # %% tags=["worked"]
-area = (subject.areas["n_cit"] - 40).abs().idxmin()
-score, by_fold = held.get("mln-d") or classes.held_out(subject, "mln-d", folds)
-z, by_hand = np.linspace(-10, 10, 20_001), 0.0
-for stage, rung in enumerate(by_fold[folds[area]].rungs):
-    (m, y), beta = subject.counts[stage : stage + 2, 0, area], rung.fit.estimates
+if "mln-d" not in held_scores:
+    held_scores["mln-d"], fold_outcomes["mln-d"] = classes.held_out(subject, "mln-d", folds)
+without_area = fold_outcomes["mln-d"][folds[area]]
+z, spacing = np.linspace(-10, 10, 20_001, retstep=True)
+by_hand = 0.0
+for stage, rung in enumerate(without_area.rungs):
+    m, y = counts[stage, area], counts[stage + 1, area]
+    beta = rung.fit.estimates
     if rung.fit.model == "mln-d":
         linear = beta["intercept"] + sum(beta[name] * x[area] for name, x in subject.columns(rung.covariates).items())
         p = special.expit(linear + beta["sd"] * z)
-        by_hand += special.logsumexp(special.xlogy(y, p) + special.xlog1py(m - y, -p), b=stats.norm.pdf(z) * 0.001)
+        by_hand += special.logsumexp(special.xlogy(y, p) + special.xlog1py(m - y, -p), b=stats.norm.pdf(z) * spacing)
     elif rung.fit.model == "pooled":
         by_hand += y * np.log(beta["rate"]) + (m - y) * np.log(1 - beta["rate"])
     else:  # each area's own Jeffreys rate
         by_hand += special.betaln(y + 0.5, m - y + 0.5) - special.betaln(0.5, 0.5)
-assert np.isclose(by_hand, score[area], atol=0.01)
+assert np.isclose(by_hand, held_scores["mln-d"][area], atol=0.01)
 say("{place} scores {score:.3f}.", place=subject.areas["geo_name"][area], score=by_hand)
 
 # %% [markdown]
@@ -404,9 +467,15 @@ say("{place} scores {score:.3f}.", place=subject.areas["geo_name"][area], score=
 # respondent is 50% illiterate.
 
 # %%
-columns = {"form": "Form", "areas": ("Areas", COUNT), "median": ("Median rate", ".1%"), "highest": ("Highest", ".1%")}
+columns = {
+    "form": "Form",
+    "areas": ("Areas", COUNT),
+    "median": ("Median rate", ".1%"),
+    "highest": ("Highest", ".1%"),
+    "passing": ("Over the national rate", COUNT),
+}
 forms = classes.jeffreys_forms(subject, run.thresholds.national_illiteracy)
-table(forms, columns | {"passing": ("Over the national rate", COUNT)}, "Two readings of the fallback")
+table(forms, columns, "Two readings of the fallback")
 
 # %% [markdown]
 # ## Finding
@@ -417,6 +486,15 @@ table(forms, columns | {"passing": ("Over the national rate", COUNT)}, "Two read
 
 
 # %%
+def preferred(rival, lead, margin):
+    """Name the class that is ahead by more than `margin`, if either is. `lead` is the rival's over MLN-D."""
+    if lead > margin:
+        return rival
+    if lead < -margin:
+        return "MLN-D"
+    return None
+
+
 def class_findings(summary, leads):
     """Judge each rival against MLN-D, by both measures."""
     ranked = summary.dropna(subset="aic").sort_values("aic")
@@ -425,12 +503,15 @@ def class_findings(summary, leads):
         return
     first, second = ranked.iloc[0], ranked.iloc[1]
     lead = second["aic"] - first["aic"]
-    verdict = f"{first['asked']} has the lowest AIC{'' if lead > 4 else ', but no clear lead'}."
+    if lead > 4:
+        verdict = f"{first['asked']} has the lowest AIC."
+    else:
+        verdict = f"{first['asked']} has the lowest AIC, but no clear lead."
     yield verdict, f"The next is {second['asked']}, {lead:,.1f} higher."
     for row in leads.itertuples():
-        by_aic = (row.rival if row.aic > 0 else "MLN-D") if abs(row.aic) > 4 else None
+        by_aic = preferred(row.rival, row.aic, margin=4)
         # A hair's gain with next to no error is two fits of the same model.
-        by_areas = (row.rival if row.gain > 0 else "MLN-D") if abs(row.gain) > max(2 * row.se, 0.1) else None
+        by_areas = preferred(row.rival, row.gain, margin=max(2 * row.se, 0.1))
         if by_aic and by_areas:
             verdict = f"both measures prefer {by_aic}" if by_aic == by_areas else "the two measures disagree"
         elif by_aic:
@@ -439,8 +520,11 @@ def class_findings(summary, leads):
             verdict = f"the held-out areas prefer {by_areas}, but AIC does not settle it"
         else:
             verdict = "neither measure tells them apart"
-        evidence = f"Its AIC is {abs(row.aic):,.1f} {'lower' if row.aic > 0 else 'higher'} than MLN-D's, and its "
-        evidence += f"held-out gain is {row.gain:+z,.1f}, with a standard error of {row.se:,.1f}."
+        direction = "lower" if row.aic > 0 else "higher"
+        evidence = (
+            f"Its AIC is {abs(row.aic):,.1f} {direction} than MLN-D's, and its "
+            f"held-out gain is {row.gain:+z,.1f}, with a standard error of {row.se:,.1f}."
+        )
         yield f"{row.rival} against MLN-D: {verdict}.", evidence
 
 
@@ -457,7 +541,8 @@ def correlation_finding(test):
 def prior_findings(shifts):
     """Set the prior's largest shift in each estimate against the seed's."""
     for label, rows in shifts.groupby("estimate", sort=False):
-        prior, seed = rows.set_index("change")["largest"][["Prior", "Seed"]]
+        largest = rows.set_index("change")["largest"]
+        prior, seed = largest["Prior"], largest["Seed"]
         verdict = "matters" if prior > max(0.1, 2 * seed) else "is not shown to matter"
         evidence = f"Its largest shift is {prior:.2f} standard errors, and the seed's is {seed:.2f}."
         yield f"{label}: the choice of prior {verdict}.", evidence
@@ -465,7 +550,8 @@ def prior_findings(shifts):
 
 # %%
 findings = [*class_findings(summary, leads), correlation_finding(test), *gaps.gap_findings(by_size)]
-findings += prior_findings(shifts) if testable else []
+if testable:
+    findings += prior_findings(shifts)
 for verdict, evidence in findings:
     say("**{verdict}** {evidence}", verdict=verdict, evidence=evidence)
 

@@ -4,10 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import vra_lib
 from tests.notebook_code import defined_in
 from tests.studies.test_screening import make_subject
+from vra_lib import models
 from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.rules import Fallback
+from vra_lib.studies import classes
 
 notebook = defined_in("model_classes")
 
@@ -72,3 +75,40 @@ def test_the_prior_matters_only_beyond_the_seed(prior, seed, matters):
     shifts = pd.DataFrame({"estimate": "LEP count", "change": ["Prior", "Seed"], "largest": [prior, seed]})
     [(verdict, _)] = notebook.prior_findings(shifts)
     assert verdict.endswith("prior matters." if matters else "is not shown to matter.")
+
+
+@pytest.mark.parametrize("covariate", ["n_26_to_50", "n_1_to_4:poverty", "tax_returns", "n_26_to_50:tax_returns"])
+def test_the_worked_integral_is_the_public_likelihood_with_any_kind_of_covariate(covariate):
+    subject = make_subject(areas=120)
+    outcome = subject.fit("mln-d", {"lep": ["no_college", covariate]})
+    fit = outcome.rungs[1].fit
+    assert list(fit.estimates) == ["intercept", "no_college", covariate, "sd"]
+    columns = subject.columns(["no_college", covariate])
+    area = np.flatnonzero((columns[covariate] != 0) & (subject.areas["n_cit"] > 0))[0]
+    counts = dict(zip(["cit", "lep"], subject.stage_counts("lep"), strict=True))
+    parameters = {("lep", term): estimate for term, estimate in fit.estimates.items()}
+    expected = models.log_likelihood(counts, {"lep": columns}, parameters=parameters)[area]
+    assert list(classes.one_integral(subject, fit, area).routes["loglik"]) == pytest.approx([expected] * 3, abs=1e-4)
+    assert classes.area_logliks(subject, outcome).sum() == pytest.approx(outcome.fit.loglik, abs=1e-3)
+
+
+@pytest.mark.notebooks
+def test_the_study_runs_on_derived_covariates_interactions_and_the_users_own(small_nation_files, tmp_path):
+    areas = vra_lib.run(*small_nation_files, lmg="chinese", jobs=1).estimates.query("geo_type in ['county', 'mcd']")
+    rng = np.random.default_rng(0)
+    supplied = areas[["geo_type", "geo_id"]].assign(
+        schools=rng.normal(size=len(areas)), terrain=rng.choice(["flat", "hills"], len(areas))
+    )
+    stages = {
+        "cit": ["n_1_to_4:schools"],
+        "lep": ["no_college", "n_26_to_50", "n_1_to_4:no_college", "schools", "terrain"],
+    }
+    params = {"jurisdiction": {"rules": [{"name": "every kind", **stages}]}, "fallback": {"areas_per_covariate": 1}}
+    run = vra_lib.run(
+        *small_nation_files, out=tmp_path / "run", lmg="chinese", params=params, area_covariates=supplied, jobs=1
+    )
+    fitted = run.models.set_index("stage")["covariates"]
+    assert fitted["cit"] == "n_1_to_4:schools"
+    assert fitted["lep"].startswith("no_college n_26_to_50 n_1_to_4:no_college schools terrain[")
+    page = vra_lib.study("model_classes", run.folder, lmg="chinese")
+    assert "One integral, three ways" in page.read_text("utf-8")

@@ -15,7 +15,6 @@ from vra_lib.models.results import STAGES, ModelFit, StageFit, Term
 from vra_lib.studies.subject import Subject
 from vra_lib.support.arrays import Floats
 
-_LEP, _ILL = STAGES.index("lep"), STAGES.index("ill")
 #: Tables 22 and 23 compare counts up to this in people, and larger ones in logarithms.
 _SMALL_COUNT = 30
 
@@ -47,7 +46,8 @@ def one_integral(subject: Subject, fit: StageFit, area: int) -> OneIntegral:
 
     The integrand is p**y (1 - p)**(m - y) phi(z), for y successes in m trials at the rate p = logistic(x'beta + sd z).
     """
-    trials, successes = subject.counts[_LEP : _LEP + 2, 0, area]
+    all_trials, all_successes = subject.stage_counts("lep")
+    trials, successes = all_trials[area], all_successes[area]
     covariates = subject.columns([term for term in fit.estimates if term not in ("intercept", "sd")])
     linear = linear_predictor("lep", covariates, _by_key(fit.terms("lep")), len(subject.areas))[area]
     sd = fit.estimates["sd"]
@@ -169,11 +169,12 @@ def jeffreys_forms(subject: Subject, national_illiteracy: float) -> pd.DataFrame
 
     ``passing`` counts those whose rate would be above ``national_illiteracy``, which is a percentage.
     """
-    trials, successes = subject.counts[_ILL : _ILL + 2, :1]
-    none_illiterate = successes[0] == 0
+    trials, successes = subject.stage_counts("ill")
+    none_illiterate = successes == 0
     rows = []
     for form, fitter in jeffreys.FITTERS.items():
-        rates = pd.Series(fitter(trials, successes, {}).rates[0, none_illiterate])
+        fit = fitter(trials[None], successes[None], {})  # a fitter takes a row for each weight
+        rates = pd.Series(fit.rates[0, none_illiterate])
         passing = (100 * rates > national_illiteracy).sum()
         rows.append((form, len(rates), rates.median(), rates.max(), passing))
     return pd.DataFrame(rows, columns=["form", "areas", "median", "highest", "passing"])
