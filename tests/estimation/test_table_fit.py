@@ -76,3 +76,18 @@ def test_separation_is_survived_and_reported(areas, vra, tmp_path):
 def test_mistakes_are_named(areas, change, message):
     with pytest.raises(vra_lib.InputError, match=message):
         vra_lib.fit(areas.assign(**change), cit="x1")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"model": "dm", "lep": "tau"},
+        {"model": "dm-2016", "ill": "tau"},
+        {"model": "dm", "successes": "lep", "trials": "cit", "covariates": "tau"},
+    ],
+)
+def test_a_covariate_cannot_take_the_name_of_dms_precision(areas, options):
+    renamed = areas.rename(columns={"x1": "tau"})
+    with pytest.raises(vra_lib.InputError, match="cannot be named 'tau'"):
+        vra_lib.fit(renamed, **options)
+    assert "tau" in set(vra_lib.fit(renamed, lep="tau").parameters["term"])  # MLN-D has no such term

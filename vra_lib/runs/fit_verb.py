@@ -1,6 +1,6 @@
 """The verb ``fit``. It stands apart from the others in ``api.py`` so that it loads only what a fit needs."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from itertools import chain
 from os import PathLike
@@ -66,12 +66,14 @@ def fit(
             raise InputError("A single stage takes --covariates, not --cit, --lep or --ill.")
         _check_single_stage(model_class)
         areas = read_stage_table(table, successes, trials, single_covariates, split_names(categorical))
+        _check_names(areas.terms(single_covariates), model_class)
         make_fit = partial(fit_single_stage, areas, successes, single_covariates, model_class.name, options)
     elif successes or trials or single_covariates:
         raise InputError("A single stage needs both --successes and --trials. Three take --cit, --lep and --ill.")
     else:
         all_covariates = list(chain.from_iterable(stage_covariates.values()))
         areas = read_area_table(table, all_covariates, split_names(categorical))
+        _check_names(areas.terms(all_covariates), model_class)
         make_fit = partial(fit_table, areas, stage_covariates, model_class.name, options)
 
     if out is None:
@@ -113,6 +115,16 @@ def _check_single_stage(model_class: ModelClass) -> None:
         raise InputError(
             f"{model_class.name} joins three stages. A single stage takes the model {' or '.join(by_stage)}."
         )
+
+
+def _check_names(covariates: Collection[str], model_class: ModelClass) -> None:
+    """Refuse a covariate with the name of a stage's own parameter, such as ``tau``: one would overwrite the other."""
+    likelihood = MODEL_CLASSES[model_class.stage_class].likelihood
+    if likelihood is None:
+        return
+    for _stage, term in likelihood.spread_terms(STAGES):
+        if term in covariates:
+            raise InputError(f"A covariate cannot be named '{term}', which is a term of the model. Rename it.")
 
 
 def _columns(names: str | Sequence[str]) -> list[str]:
