@@ -5,18 +5,14 @@ from dataclasses import dataclass, field, replace
 
 from vra_lib.estimation.ladder import Rung, StageRequest, descend, is_as_asked
 from vra_lib.estimation.rules import BayesRules, Fallback
-from vra_lib.models import registry
 from vra_lib.models.bayes.priors import Priors
 from vra_lib.models.design import standardize
 from vra_lib.models.joint_problem import JointProblem, Sampling
-from vra_lib.models.registry import ModelClass
+from vra_lib.models.registry import MODEL_CLASSES, ModelClass
 from vra_lib.models.results import STAGES, ModelFit, Status, join_stages
 from vra_lib.support.arrays import Floats
 from vra_lib.support.errors import InputError, suggest
 from vra_lib.support.notices import Step
-
-#: A view of the registry: each class's name, with that of the class that is fitted a stage at a time to start it.
-MODEL_CLASSES = {name: model_class.stage_class for name, model_class in registry.MODEL_CLASSES.items()}
 
 
 @dataclass(frozen=True)
@@ -41,7 +37,7 @@ class Outcome:
     @property
     def is_joint(self) -> bool:
         """Whether the stages were fitted together, so that the rungs only chose the covariates."""
-        model_class = registry.MODEL_CLASSES.get(self.fit.model)  # a mixture like mln-d+pooled is not a class
+        model_class = MODEL_CLASSES.get(self.fit.model)  # a mixture like mln-d+pooled is not a class
         return model_class is not None and model_class.is_joint
 
     @property
@@ -62,20 +58,20 @@ def fit_model(name: str, counts: Floats, requests: Sequence[StageRequest], optio
     Each stage's covariates are settled first, under the full weight. A class that joins the stages is then fitted
     with those. If it cannot be, the stage-by-stage fits stand, and ``steps`` says why.
     """
-    classes = registry.MODEL_CLASSES
-    if name not in classes:
-        raise InputError(f"'{name}' is not one of the models {', '.join(classes)}.{suggest(name, classes)}")
+    if name not in MODEL_CLASSES:
+        raise InputError(f"'{name}' is not one of the models {', '.join(MODEL_CLASSES)}.{suggest(name, MODEL_CLASSES)}")
+    model_class = MODEL_CLASSES[name]
     if options.minsamp <= 1:
-        return _fit_class(classes[name], counts, requests, options)
+        return _fit_class(model_class, counts, requests, options)
 
     respondents = counts[0, 0].round(6)  # the adults' scaled count, less its rounding error
     informative = respondents >= options.minsamp
     if informative.sum() < max(options.fallback.areas_for_minsamp, 1):
-        outcome = _fit_class(classes[name], counts, requests, options)
+        outcome = _fit_class(model_class, counts, requests, options)
         sentence = f"used every area: only {informative.sum()} have {options.minsamp} respondents or more"
         return replace(outcome, steps=(Step("minsamp-waived", sentence), *outcome.steps))
     # With counts of zero, the small areas have no say in the fit. They are then predicted from their real counts.
-    outcome = _fit_class(classes[name], counts * informative, requests, options)
+    outcome = _fit_class(model_class, counts * informative, requests, options)
     return replace(outcome, fit=outcome.fit.applied_to(counts))
 
 

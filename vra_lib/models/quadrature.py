@@ -22,7 +22,7 @@ from vra_lib.models.chain_rule import add_derivatives
 from vra_lib.models.newton import Evaluation
 from vra_lib.models.vector_math import exp, logistic, logistic_given, shorter_odds
 from vra_lib.support.arrays import Floats, Ints
-from vra_lib.support.compiling import inlined, kernel
+from vra_lib.support.compiling import inlined, kernel, pasted
 
 _BLOCK = 32
 #: A large sd has hundreds of nodes, and most lie where the mass is negligible. That is never so nearer than `_FAR`.
@@ -238,7 +238,7 @@ def _sum_over_nodes(work: Floats, sd: float, nodes: Floats, log_weights: Floats)
             direction = -1
 
 
-@inlined
+@pasted  # compiled apart from the loop over the nodes, it makes the kernel about a tenth slower
 def _add_node(work: Floats, sd: float, node: float, log_weight: float) -> None:
     """Add one node to each area's sums (eq. 62). The four passes are quicker apart than as one.
 
