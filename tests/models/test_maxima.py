@@ -67,12 +67,12 @@ def refit_logliks(monkeypatch):
     seen = {}
     for module in (mln_d, dm, mln_f):
 
-        def recording(*arguments, refit=module._refit, module=module):
+        def recording(*arguments, refit=module._refit_replicates, module=module):
             result = refit(*arguments)
             seen[module] = (result[0] if isinstance(result, tuple) else result).at.loglik
             return result
 
-        monkeypatch.setattr(module, "_refit", recording)
+        monkeypatch.setattr(module, "_refit_replicates", recording)
     return seen
 
 
