@@ -12,6 +12,7 @@ from vra_lib.data.records.transfer import (
     MissingError,
     PassingError,
     TransferError,
+    bytes_so_far,
     is_sound,
     part_of,
     recorded,
@@ -42,24 +43,32 @@ def download(
         raise InputError(f"The year must be from 2012 to the latest release, not {year}.")
     if not re.match(r"https?://[^/]", root):
         raise InputError(f"'{root}' is not a web address that starts with http:// or https://.")
-    codes = list(dict.fromkeys(map(_postal_code, states)))
+    urls = _person_addresses(year, span, states, root.rstrip("/"))
+    if tables:
+        urls += _table_addresses(year, span, root.rstrip("/"))
+    url_of_path = {folder / url.split("/")[-1]: url for url in urls}
+
+    sample = [year, span]
+    with claimed(folder, RECORD), writing(folder):
+        for path in url_of_path:
+            # Only the person files have the same names every year.
+            if path.exists() and path.name.startswith("csv_p") and recorded(path).get("sample") != sample:
+                raise InputError(f"{path} exists, and may be of another year. Choose another folder, or move it.")
+        lacking = {path: url for path, url in url_of_path.items() if not (path.exists() and is_sound(path))}
+        failures, untried = _fetch_all(lacking, sample)
+        if failures:
+            raise InputError(_account(failures, untried, url_of_path, folder))
+    return list(url_of_path)
+
+
+def _person_addresses(year: int, span: int, states: Sequence[str], root: str) -> list[str]:
+    """List the archives of person records, one for each state or one for the nation."""
+    codes = list(dict.fromkeys(_postal_code(state) for state in states))
     if not codes or ("us" in codes and len(codes) > 1):
         raise InputError("Name one state or more, such as NM, or else US alone for the whole nation.")
     # The pandemic year's 1-year file was released only as experimental.
     place = "experimental/2020/data/pums/1-Year" if (year, span) == (2020, 1) else f"data/pums/{year}/{span}-Year"
-    urls = [f"{root.rstrip('/')}/{place}/csv_p{code}.zip" for code in codes]
-    urls += _table_addresses(year, span, root.rstrip("/")) if tables else []
-    paths = {folder / url.rpartition("/")[2]: url for url in urls}
-    with claimed(folder, RECORD), writing(folder):
-        for path in paths:
-            # Only the person files have the same names every year.
-            if path.exists() and path.name.startswith("csv_p") and recorded(path).get("sample") != [year, span]:
-                raise InputError(f"{path} exists, and may be of another year. Choose another folder, or move it.")
-        wanted = {path: url for path, url in paths.items() if not (path.exists() and is_sound(path))}
-        failures, untried = _fetch_all(wanted, [year, span])
-        if failures:
-            raise InputError(_account(failures, untried, paths, folder))
-    return list(paths)
+    return [f"{root}/{place}/csv_p{code}.zip" for code in codes]
 
 
 def _table_addresses(year: int, span: int, root: str) -> list[str]:
@@ -75,7 +84,8 @@ def _table_addresses(year: int, span: int, root: str) -> list[str]:
     urls.append(f"{site}/programs-surveys/decennial/rdo/datasets/{year}/{year}-cvap/{cvap}")
     urls.append(f"{site}/geo/tiger/GENZ{year}/shp/cb_{year}_us_county_20m.zip")
     # Only the 5-year file of 2022 keeps its earlier years in the PUMAs of the census before.
-    for census in (2010, 2020) if (year, span) == (2022, 5) else (puma_census(year),):
+    censuses = [2010, 2020] if (year, span) == (2022, 5) else [puma_census(year)]
+    for census in censuses:
         relations = "rel" if census == 2010 else f"rel{census}"
         urls.append(f"{site}/geo/docs/maps-data/data/{relations}/{census}_Census_Tract_to_{census}_PUMA.txt")
         urls.append(f"{site}/geo/docs/reference/cenpop{census}/tract/CenPop{census}_Mean_TR.txt")
@@ -83,48 +93,58 @@ def _table_addresses(year: int, span: int, root: str) -> list[str]:
 
 
 def _postal_code(name: str) -> str:
-    known, states = {"us": "us"}, [state for state in all_states().values() if not state.fictional]
+    """Return the two letters in the name of a state's archive, given its postal code, name or FIPS code."""
+    states = [state for state in all_states().values() if not state.fictional]
+    postal_codes = {"us": "us"}
     for state in states:
-        known |= {
-            key.lower(): state.postal.lower() for key in (state.postal, state.name, state.code, state.code.lstrip("0"))
-        }
-    if name.strip().lower() not in known:
-        names = [state.name for state in states]
-        raise InputError(f"'{name}' is not one of the 50 states, DC or US.{suggest(name, names)}")
-    return known[name.strip().lower()]
+        for spelling in (state.postal, state.name, state.code, state.code.lstrip("0")):
+            postal_codes[spelling.lower()] = state.postal.lower()
+    postal_code = postal_codes.get(name.strip().lower())
+    if postal_code is None:
+        hint = suggest(name, [state.name for state in states])
+        raise InputError(f"'{name}' is not one of the 50 states, DC or US.{hint}")
+    return postal_code
 
 
-def _fetch_all(wanted: dict[Path, str], sample: list[int]) -> tuple[dict[Path, TransferError], list[Path]]:
-    """Return why each file that failed did so, and the files that were not tried.
+def _fetch_all(url_of_path: dict[Path, str], sample: list[int]) -> tuple[dict[Path, TransferError], list[Path]]:
+    """Fetch the files in turn. Return why each that failed did so, and those that were not tried.
 
     A missing file says nothing of the others. After any other failure, the server is left alone.
     """
     failures: dict[Path, TransferError] = {}
-    for position, (path, url) in enumerate(wanted.items(), start=1):
+    untried = list(url_of_path)
+    while untried:
+        path = untried.pop(0)
         try:
-            _fetch(url, path, sample)
+            _fetch(url_of_path[path], path, sample)
+        except MissingError as error:
+            failures[path] = error
         except TransferError as error:
             failures[path] = error
-            if not isinstance(error, MissingError):
-                return failures, list(wanted)[position:]
-    return failures, []
+            break
+    return failures, untried
 
 
 def _fetch(url: str, path: Path, sample: list[int]) -> None:
-    failures, most = 0, 0
+    """Fetch one file. After a failure that may pass, pause and try again, until the tries gain no more ground."""
+    failures_in_a_row = 0
+    most_bytes = 0
     while True:
         try:
-            return transfer(url, path, sample)
+            transfer(url, path, sample)
+            return
         except PassingError as error:
-            size = part_of(path).stat().st_size if part_of(path).exists() else 0
-            failures, most = 1 if size > most else failures + 1, max(size, most)
+            if bytes_so_far(path) > most_bytes:
+                most_bytes = bytes_so_far(path)
+                failures_in_a_row = 0
+            failures_in_a_row += 1
             if error.wait > _LONGEST_WAIT:
                 raise TransferError(f"{error}, and asks for a wait of {error.wait / 60:,.0f} minutes") from None
-            if failures > len(_PAUSES):
-                raise TransferError(f"{error}, in {failures} tries") from None
+            if failures_in_a_row > len(_PAUSES):
+                raise TransferError(f"{error}, in {failures_in_a_row} tries") from None
             if error.wait:
                 LOG.info("The server asks for a wait of %.0f seconds.", error.wait)
-            time.sleep(max(_PAUSES[failures - 1], error.wait))
+            time.sleep(max(_PAUSES[failures_in_a_row - 1], error.wait))
 
 
 def _account(failures: dict[Path, TransferError], untried: list[Path], urls: dict[Path, str], folder: Path) -> str:
@@ -133,12 +153,15 @@ def _account(failures: dict[Path, TransferError], untried: list[Path], urls: dic
     for path, error in failures.items():
         names_by_cause.setdefault(str(error), []).append(path.name)
     sentences = [f"Could not download {listed(names, 3)}: {cause}." for cause, names in names_by_cause.items()]
+
     lacking = [*failures, *untried]
-    if arrived := len(urls) - len(lacking):
+    arrived = len(urls) - len(lacking)
+    if arrived:
         sentences.append(f"{arrived} of the {len(urls)} files are whole, and were kept.")
-    if any(isinstance(error, MissingError) for error in failures.values()):
+    not_on_server = [isinstance(error, MissingError) for error in failures.values()]
+    if any(not_on_server):
         sentences.append("A file that the server lacks may not be released yet.")
-    if all(isinstance(error, MissingError) for error in failures.values()):
+    if all(not_on_server):
         sentences.append("It was sought at:")
     else:
         if any(part_of(path).exists() for path in lacking):
@@ -147,4 +170,5 @@ def _account(failures: dict[Path, TransferError], untried: list[Path], urls: dic
             f"The server sometimes refuses scripts. Try later, or save these in {folder} with a browser, under their "
             "own names, and then give that folder to 'vra run':"
         )
-    return "\n  ".join([" ".join(sentences), *(urls[path] for path in lacking)])
+    addresses = [urls[path] for path in lacking]
+    return "\n  ".join([" ".join(sentences), *addresses])
