@@ -18,7 +18,10 @@ _ALSO_SPELT = {"pakastani": "pakistani", "yakima": "yakama"}
 
 @dataclass(frozen=True)
 class Group:
-    """A language minority group. ``family`` is ``aian`` for American Indians and Alaska Natives."""
+    """A language minority group.
+
+    ``family`` is ``aian`` for American Indians and Alaska Natives, and ``lancount`` is its code in the Bureau's files.
+    """
 
     key: str
     name: str
@@ -38,16 +41,26 @@ def tabulated_keys() -> tuple[str, ...]:
     return (*all_groups(), EVERYONE, ALL_AIAN)
 
 
+def totals_of(key: str) -> frozenset[str]:
+    """Return the totals that take in all of a group's people. The key may also be that of a total."""
+    group = all_groups().get(key)
+    if key == ALL_AIAN or (group is not None and group.family == "aian"):
+        return frozenset({EVERYONE, ALL_AIAN})
+    return frozenset({EVERYONE})
+
+
 @cache
 def find_group(name: str) -> Group:
     """Look a group up by its key or its name, whatever the case, spaces and punctuation."""
-    groups, letters = all_groups(), _letters(name)
-    for group in groups.values():
-        if _ALSO_SPELT.get(letters, letters) in (_letters(group.key), _letters(group.name)):
+    letters = _letters(name)
+    letters = _ALSO_SPELT.get(letters, letters)
+    for group in all_groups().values():
+        if letters in (_letters(group.key), _letters(group.name)):
             return group
-    raise InputError(f"'{name}' is not a language minority group.{suggest(name, groups)}")
+    raise InputError(f"'{name}' is not a language minority group.{suggest(name, all_groups())}")
 
 
 @cache
 def _letters(text: str) -> str:
+    """Return a name's letters and digits, in lower case."""
     return "".join(character for character in text.lower() if character.isalnum())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vra_lib.data.records.persons import VOTING_AGE, Persons
+from vra_lib.data.records.persons import VOT, VOTING_AGE, Persons
 from vra_lib.support.arrays import Bools, Ints
 
 #: A kind is missed only if this many of it were to be expected, so that chance explains under one absence in 1,000.
@@ -15,13 +15,30 @@ _EXPECTED = 7
 #: Older ages are top-coded in some states.
 _OLDEST_CHECKED = 79
 _LEAST_SHARE_OF_AN_AGE = 0.002
+#: Ages that were recorded in classes leave gaps between them, but shorter ones than this.
+_LONG_GAP = 10
+#: With no more different counts by age than this, a common factor may be chance.
+_FEW_DIFFERENT_COUNTS = 12
+#: No reader takes an age over 135.
 _AGES = 136
 _TOO_HIGH = "The 5% rule counts all citizens, so the percentages are far too high."
 _UNREPRESENTATIVE = "Counts run low, and percentages describe only those who were kept."
+_NONE_COVERED = "No place can be found covered."
+_HALVED = "Counts are about half of what they should be."
 
 
-class Kind(NamedTuple):
-    """The adults who give one ``answer`` to an ``item``. Their ``least_share`` is below that of any state."""
+class Absence(NamedTuple):
+    """The words for who is missing from the records, and for its ``effect`` on the results."""
+
+    who: str
+    effect: str
+
+
+class AdultKind(NamedTuple):
+    """The adults who give one ``answer`` to an ``item``. Their ``least_share`` is below that of any state.
+
+    ``absence`` and ``effect`` are what is said if there are none.
+    """
 
     item: str
     answer: bool
@@ -30,29 +47,54 @@ class Kind(NamedTuple):
     effect: str = _UNREPRESENTATIVE
 
 
-KINDS = (
-    Kind("other_language", False, 0.1, "no adult speaks only English, as if those not asked about English were dropped",
-         _TOO_HIGH),
-    Kind("other_language", True, 0.01, "every adult speaks only English", "Nobody is counted as limited-English."),
-    Kind("limited_english", False, 0.2, "every adult has limited English", _TOO_HIGH),
-    Kind("limited_english", True, 0.003, "no adult has limited English", "No place can be found covered."),
-    Kind("citizen", False, 0.005, "there are no non-citizens, as if only citizens were kept",
-         "Voting-age counts run low, and the citizenship models and the covariates are wrong, which moves the "
-         "modelled estimates. Direct counts of citizens are not affected."),
-    Kind("citizen", True, 0.3, "no adult is a citizen", "No place can be found covered."),
-    Kind("foreign_born", False, 0.2, "every adult is foreign-born", _TOO_HIGH),
-    Kind("foreign_born", True, 0.01, "no adult is foreign-born",
-         "Naturalized citizens are missing, so limited-English counts run low."),
-    Kind("householder", False, 0.2, "every adult is a householder, as if the rest of each household was dropped"),
-    Kind("householder", True, 0.2, "no adult is a householder"),
-    Kind("female", False, 0.3, "all adults are of one sex, female", "Counts are about half of what they should be."),
-    Kind("female", True, 0.3, "all adults are of one sex, male", "Counts are about half of what they should be."),
-    Kind("white", False, 0.03, "all adults are of one race, White", "Asian, American Indian and many Hispanic people "
-         "are missing, so their counts run low."),
-    Kind("white", True, 0.05, "no adult is White, as if only some races were kept", _TOO_HIGH),
-    Kind("hispanic", True, 0.005, "no adult is Hispanic, as if only some races or origins were kept",
-         "That group is missing, and the others' percentages are too high."),
-)  # fmt: skip
+ADULT_KINDS = (
+    AdultKind(
+        "other_language",
+        False,
+        0.1,
+        "no adult speaks only English, as if those not asked about English were dropped",
+        _TOO_HIGH,
+    ),
+    AdultKind("other_language", True, 0.01, "every adult speaks only English", "Nobody is counted as limited-English."),
+    AdultKind("limited_english", False, 0.2, "every adult has limited English", _TOO_HIGH),
+    AdultKind("limited_english", True, 0.003, "no adult has limited English", _NONE_COVERED),
+    AdultKind(
+        "citizen",
+        False,
+        0.005,
+        "there are no non-citizens, as if only citizens were kept",
+        "Voting-age counts run low, and the citizenship models and the covariates are wrong, which moves the "
+        "modelled estimates. Direct counts of citizens are not affected.",
+    ),
+    AdultKind("citizen", True, 0.3, "no adult is a citizen", _NONE_COVERED),
+    AdultKind("foreign_born", False, 0.2, "every adult is foreign-born", _TOO_HIGH),
+    AdultKind(
+        "foreign_born",
+        True,
+        0.01,
+        "no adult is foreign-born",
+        "Naturalized citizens are missing, so limited-English counts run low.",
+    ),
+    AdultKind("householder", False, 0.2, "every adult is a householder, as if the rest of each household was dropped"),
+    AdultKind("householder", True, 0.2, "no adult is a householder"),
+    AdultKind("female", False, 0.3, "all adults are of one sex, female", _HALVED),
+    AdultKind("female", True, 0.3, "all adults are of one sex, male", _HALVED),
+    AdultKind(
+        "white",
+        False,
+        0.03,
+        "all adults are of one race, White",
+        "Asian, American Indian and many Hispanic people are missing, so their counts run low.",
+    ),
+    AdultKind("white", True, 0.05, "no adult is White, as if only some races were kept", _TOO_HIGH),
+    AdultKind(
+        "hispanic",
+        True,
+        0.005,
+        "no adult is Hispanic, as if only some races or origins were kept",
+        "That group is missing, and the others' percentages are too high.",
+    ),
+)
 
 
 @dataclass
@@ -63,63 +105,80 @@ class Makeup:
     ----------
     ages
         The number of records at each age.
-    seen
-        A bit for each of ``KINDS``: set once an adult is of that kind, or the records do not say.
+    unseen
+        The kinds of adult that have not appeared yet, though the records have the item.
     """
 
     ages: Ints = field(default_factory=lambda: np.zeros(_AGES, np.int64))
-    seen: int = 0
+    unseen: list[AdultKind] = field(default_factory=lambda: list(ADULT_KINDS))
 
     @property
     def copies(self) -> int:
         """How many times every record comes. Only repetition gives the counts of many ages a common factor."""
-        return int(np.gcd.reduce(self.ages)) if len(np.unique(self.ages)) > 12 else 1
+        if len(np.unique(self.ages)) <= _FEW_DIFFERENT_COUNTS:
+            return 1
+        return int(np.gcd.reduce(self.ages))
 
-    def absences(self, *, partial: bool) -> list[tuple[str, str]]:
-        """Return who is missing, and what that does. A ``partial`` state may have less of any kind than a whole one."""
-        adults = self.ages[VOTING_AGE:].sum() / (2 if partial else 1)
-        found = [
-            (kind.absence, kind.effect)
-            for bit, kind in enumerate(KINDS)
-            if not self.seen >> bit & 1 and adults * kind.least_share >= _EXPECTED
-        ]
-        if gaps := self._missing_ages(adults):
+    def absences(self, *, partial: bool) -> list[Absence]:
+        """List who is missing, though there are records enough to expect them."""
+        adults = float(self.ages[VOTING_AGE:].sum())
+        if partial:
+            adults /= 2  # part of a state may have only half the share of a kind that a whole one has
+        absences = []
+        age_gaps = self._missing_ages(adults)
+        if age_gaps:
+            who = f"some ages are missing: nobody is {', or '.join(age_gaps)}"
             effect = (
                 f"The law counts every citizen of 18 or over, and limited English varies with age. {_UNREPRESENTATIVE}"
             )
-            found.insert(0, (f"some ages are missing: nobody is {', or '.join(gaps)}", effect))
-        return found
+            absences.append(Absence(who, effect))
+        for kind in self.unseen:
+            if adults * kind.least_share >= _EXPECTED:
+                absences.append(Absence(kind.absence, kind.effect))
+        return absences
 
     def _missing_ages(self, adults: float) -> list[str]:
+        """Put into words each run of ages that has nobody, where so many ``adults`` should have some."""
         gaps = []
-        for empty, run in groupby(range(VOTING_AGE, _OLDEST_CHECKED + 1), key=lambda age: self.ages[age] == 0):
+        for is_empty, run in groupby(range(VOTING_AGE, _OLDEST_CHECKED + 1), key=lambda age: self.ages[age] == 0):
             ages = list(run)
             first, last = ages[0], ages[-1]
-            # Ages that were recorded in classes leave short gaps between them.
-            telling = first == VOTING_AGE or last == _OLDEST_CHECKED or len(ages) >= 10
-            if empty and telling and adults * len(ages) * _LEAST_SHARE_OF_AN_AGE >= _EXPECTED:
-                closed = f"{first} to {last}" if last > first else str(first)
-                gaps.append(closed if self.ages[last:].any() else f"{first} or over")
+            like_a_filter = first == VOTING_AGE or last == _OLDEST_CHECKED or len(ages) >= _LONG_GAP
+            expected = adults * len(ages) * _LEAST_SHARE_OF_AN_AGE
+            if not (is_empty and like_a_filter and expected >= _EXPECTED):
+                continue
+            if not self.ages[last:].any():
+                gaps.append(f"{first} or over")
+            elif last > first:
+                gaps.append(f"{first} to {last}")
+            else:
+                gaps.append(str(first))
         return gaps
 
 
-def take_note(people: Persons, states: list[str], state_of: Ints, makeups: defaultdict[str, Makeup]) -> None:
-    """Add a batch to its states' ``makeups``. ``state_of`` is the index into ``states`` of each of its places."""
-    weighted, ages = people.weights.full > 0, people.age.astype(np.int64)
-    state = state_of[people.placements[0].index] if len(states) > 1 else 0
-    counts = np.bincount(state * _AGES + ages, weighted, len(states) * _AGES).reshape(-1, _AGES)
-    adult = weighted & (people.depth > 0)
-    for index, code in enumerate(states):
-        makeup = makeups[code]
-        makeup.ages += counts[index].astype(np.int64)
+def take_note(people: Persons, states: list[str], state_of_home: Ints, makeups: defaultdict[str, Makeup]) -> None:
+    """Add a batch to its states' ``makeups``. ``state_of_home`` is the index into ``states`` of each jurisdiction."""
+    # Most batches lie in one state, and are spared a look-up for each person.
+    state_of_person = state_of_home[people.home.index] if len(states) > 1 else 0
+    has_weight = people.weights.full > 0
+    state_and_age = state_of_person * _AGES + people.age.astype(np.int64)
+    age_counts = np.bincount(state_and_age, has_weight, len(states) * _AGES).reshape(len(states), _AGES)
+    adults = has_weight & (people.depth >= VOT)
+    for position, state in enumerate(states):
+        makeup = makeups[state]
+        makeup.ages += age_counts[position].astype(np.int64)
         # Within a state's first batch every kind has usually been seen, and nothing more is looked at.
-        if unseen := [bit for bit in range(len(KINDS)) if not makeup.seen >> bit & 1]:
-            own = adult & (state == index)
-            makeup.seen |= sum(1 << bit for bit in unseen if _any_of(KINDS[bit], people, own))
+        if makeup.unseen:
+            state_adults = adults & (state_of_person == position)
+            makeup.unseen = [kind for kind in makeup.unseen if not _may_be_present(kind, people, state_adults)]
 
 
-def _any_of(kind: Kind, people: Persons, among: Bools) -> bool:
+def _may_be_present(kind: AdultKind, people: Persons, among: Bools) -> bool:
+    """Say whether any of those ``among`` the people is of a kind, or else the records do not say who is."""
     answers = people.items.get(kind.item, people.traits.get(kind.item))
-    if answers is None or ((answers == kind.answer) & among).any():
+    if answers is None:
         return True
-    return bool(among.any() and np.isnan(answers[among]).all())
+    if ((answers == kind.answer) & among).any():
+        return True
+    all_blank = among.any() and np.isnan(answers[among]).all()
+    return bool(all_blank)

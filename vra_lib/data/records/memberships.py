@@ -6,39 +6,55 @@ from functools import cache
 
 import numpy as np
 
-from vra_lib.data.groups import ALL_AIAN, EVERYONE, all_groups, tabulated_keys
+from vra_lib.data.groups import EVERYONE, tabulated_keys, totals_of
 from vra_lib.data.records.coding import distinct_pairs
 from vra_lib.support.arrays import Bools, Ints
 
 
 @dataclass(frozen=True)
 class Memberships:
-    """Each person's ``index`` into ``profiles`` (combinations, tabulated keys)."""
+    """The groups of a batch of people.
+
+    Attributes
+    ----------
+    index
+        Each person's row of ``profiles``.
+    profiles : (combinations, tabulated keys)
+        For each combination of groups, which groups and totals a person who has it counts toward.
+    """
 
     index: Ints
     profiles: Bools
 
     @classmethod
     def in_one(cls, key: str, is_member: Bools) -> "Memberships":
-        """Return the memberships that a yes-or-no item gives."""
+        """Return the memberships that a yes-or-no item gives: profile 0 is in no group, and profile 1 in ``key``."""
         return cls(is_member.astype(np.int64), profile_rows([[], [key]]))
 
+    @classmethod
+    def in_none(cls, people: int) -> "Memberships":
+        """Return the memberships of so many people who are in no group."""
+        return cls(np.zeros(people, np.int64), profile_rows([[]]))
+
     def __or__(self, other: "Memberships") -> "Memberships":
-        index, own, others = distinct_pairs(self.index, other.index, len(other.profiles))
-        return Memberships(index, self.profiles[own] | other.profiles[others])
+        """Put each person in all the groups that either gives them."""
+        index, left, right = distinct_pairs(self.index, other.index, len(other.profiles))
+        return Memberships(index, self.profiles[left] | other.profiles[right])
 
     def has(self, key: str) -> Bools:
         """Say who is in one group."""
-        return self.profiles[:, tabulated_keys().index(key)][self.index]
+        profile_has_it = self.profiles[:, tabulated_keys().index(key)]
+        return profile_has_it[self.index]
 
 
 def profile_rows(profiles: Iterable[Iterable[str]]) -> Bools:
-    """Return a row for each list of groups, with the totals that the list implies."""
-    return np.array([_profile_row(frozenset(profile)) for profile in profiles])
+    """Return a row for each list of groups, which marks those groups and the totals that they are part of."""
+    return np.array([_profile_row(frozenset(keys)) for keys in profiles])
 
 
 @cache
 def _profile_row(keys: frozenset[str]) -> Bools:
-    groups = all_groups()
-    totals = {EVERYONE, *(ALL_AIAN for key in keys if key in groups and groups[key].family == "aian")}
-    return np.array([key in keys or key in totals for key in tabulated_keys()])
+    marked = {EVERYONE, *keys}
+    for key in keys:
+        marked |= totals_of(key)
+    return np.array([key in marked for key in tabulated_keys()])

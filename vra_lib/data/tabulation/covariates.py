@@ -39,21 +39,18 @@ OTHER_AIAN_RATES = ("other_aian_cit_rate", "other_aian_lep_rate", "other_aian_il
 def area_covariates(areas: pd.DataFrame, sums: Mapping[str, Floats], latest_entry_year: float) -> pd.DataFrame:
     """Turn each trait's sums (areas, 2) into the covariates that do not depend on the group.
 
+    A covariate is a mean over adults: the trait's weighted sum, over the weight of those it applies to.
     Where a mean is undefined, as are the years of the foreign-born in a town that has none, the area takes
     the mean over its state's areas of its kind, or else over all areas of its kind.
     """
     means = {}
-    for name, trait in sums.items():
+    for name, trait_sums in sums.items():
+        numerator, denominator = trait_sums.T
         if name == "householder":
-            trait = trait[:, ::-1]
-        if not trait[:, 1].any():
-            continue
-        own = pd.DataFrame(trait, index=areas.index)
-        mean = own[0] / own[1].where(own[1] > 0)
-        for by in _wider_pools(areas) if mean.hasnans else ():
-            pool = own.groupby(by).transform("sum")
-            mean = mean.fillna(pool[0] / pool[1].where(pool[1] > 0))
-        means[name] = mean.fillna(trait[:, 0].sum() / trait[:, 1].sum())
+            # The covariate is adults per householder: the inverse of the share of adults who are householders.
+            numerator, denominator = denominator, numerator
+        if denominator.any():
+            means[name] = _ratio_with_pooling(areas, numerator, denominator)
     if "entry_year" in means:
         means["years_in_us"] = latest_entry_year - means["entry_year"]
     if "householder" in means:
@@ -62,22 +59,36 @@ def area_covariates(areas: pd.DataFrame, sums: Mapping[str, Floats], latest_entr
     return pd.DataFrame({name: means[name] for name in COVARIATES if name in means})
 
 
-def _wider_pools(areas: pd.DataFrame) -> list[list[pd.Series]]:
-    return [[areas["geo_type"], areas["state"]], [areas["geo_type"]]]
+def _ratio_with_pooling(areas: pd.DataFrame, numerator: Floats, denominator: Floats) -> pd.Series:
+    """Return each area's ratio. Where the denominator is 0, take that of the narrowest pool of areas that has one."""
+
+    def ratio_of(sums: pd.DataFrame) -> pd.Series:
+        return sums["numerator"] / sums["denominator"].where(sums["denominator"] > 0)
+
+    area_sums = pd.DataFrame({"numerator": numerator, "denominator": denominator}, index=areas.index)
+    ratio = ratio_of(area_sums)
+    same_kind_and_state = [areas["geo_type"], areas["state"]]
+    same_kind = [areas["geo_type"]]
+    for pool in (same_kind_and_state, same_kind):
+        if ratio.hasnans:
+            ratio = ratio.fillna(ratio_of(area_sums.groupby(pool).transform("sum")))
+    return ratio.fillna(numerator.sum() / denominator.sum())
 
 
 def filled_in(values: pd.DataFrame, states: pd.Series) -> pd.DataFrame:
     """Give an area without a value the plain mean over its state's areas that have one, or else over all that do."""
-    return values.fillna(values.groupby(states.loc[values.index]).transform("mean")).fillna(values.mean())
+    state_means = values.groupby(states.loc[values.index]).transform("mean")
+    return values.fillna(state_means).fillna(values.mean())
 
 
 def state_rates(states: pd.Series, counts: Floats) -> dict[str, Floats]:
-    """Return C1, C2 and their illiteracy analogue: the group's rates in the rest of each area's state.
+    """Return C1, C2 and their illiteracy analogue: the logits of the group's rates in the rest of each area's state.
 
     ``counts`` (5, areas) holds the sample size, then the four weighted totals.
     """
     in_state = pd.DataFrame(counts.T).groupby(states.to_numpy()).transform("sum").to_numpy().T
-    rates = _smoothed_rates(in_state - counts, counts.sum(axis=1, keepdims=True) - counts)
+    in_nation = counts.sum(axis=1, keepdims=True)
+    rates = _smoothed_rates(in_state - counts, in_nation - counts)
     return dict(zip(STATE_RATES, logit(rates), strict=True))
 
 
@@ -90,21 +101,29 @@ def other_aian_rates(counts: Floats, all_aian: Floats, all_aian_nationwide: Floa
     return dict(zip(OTHER_AIAN_RATES, rates, strict=True))
 
 
-def _smoothed_rates(complement: Floats, national_complement: Floats) -> Floats:
-    """Return a complement's three rates, drawn toward the national complement's so that none is 0 or 1.
+def _smoothed_rates(others_nearby: Floats, others_nationwide: Floats) -> Floats:
+    """Return the three rates (3, areas) of some people near each area, drawn toward those of their like nationwide.
 
-    The prior is worth half a respondent with the rarer outcome: the Jeffreys prior when the national rate is
-    one half. An empty complement gets the national complement's rate.
+    Both arguments are counts (5, areas) that leave out the area's own domain. With y successes in m trials nearby,
+    and the national rate p, the rate is (y + k p) / (m + k), which is never 0 or 1. The prior's k = 0.5 / min(p, 1 - p)
+    trials hold half a respondent with the rarer outcome: the Jeffreys prior when p is one half.
     """
-    trials, successes = _scaled(national_complement)
-    national = (successes + 0.5) / (trials + 1)
-    prior_trials = 0.5 / np.minimum(national, 1 - national)
-    trials, successes = _scaled(complement)
-    return (successes + prior_trials * national) / (trials + prior_trials)
+    national_trials, national_successes = _trials_and_successes(others_nationwide)
+    national_rate = (national_successes + 0.5) / (national_trials + 1)
+    prior_trials = 0.5 / np.minimum(national_rate, 1 - national_rate)
+    trials, successes = _trials_and_successes(others_nearby)
+    return (successes + prior_trials * national_rate) / (trials + prior_trials)
 
 
-def _scaled(counts: Floats) -> tuple[Floats, Floats]:
+def _trials_and_successes(counts: Floats) -> tuple[Floats, Floats]:
+    """Scale the weighted totals in ``counts`` (5, areas) so that the adults come to the sample size.
+
+    Returns two arrays (3, areas). Each stage's successes are the next stage's trials.
+    """
+    sample_size, totals = counts[0], counts[1:]
     # Differences of sums can stray just outside their nested range.
-    sample_size, totals = counts[0], np.minimum.accumulate(np.maximum(counts[1:], 0))
-    scaled = totals * np.divide(sample_size, totals[0], out=np.zeros(len(sample_size)), where=totals[0] > 0)
+    totals = np.minimum.accumulate(np.maximum(totals, 0))
+    adults = totals[0]
+    respondents_per_adult = np.divide(sample_size, adults, out=np.zeros(len(sample_size)), where=adults > 0)
+    scaled = totals * respondents_per_adult
     return scaled[:-1], scaled[1:]

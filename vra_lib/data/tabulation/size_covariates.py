@@ -17,11 +17,6 @@ SIZE_CLASSES = {
     "n_51_to_200": (51, 200),
     "n_201_up": (201, np.inf),
 }
-#: Each class's name with its meaning, for messages and glossaries.
-DERIVED_NAMES = {
-    name: f"1 where the group has {f'{low} or more' if np.isinf(high) else f'{low} to {high}'} voting-age respondents"
-    for name, (low, high) in SIZE_CLASSES.items()
-}
 
 
 def is_derived(name: str) -> bool:
@@ -29,23 +24,34 @@ def is_derived(name: str) -> bool:
 
     Whether the covariate after the colon exists is for the caller to check: see :func:`source`.
     """
-    size_class, colon, other = name.partition(":")
-    return size_class in SIZE_CLASSES and bool(other or not colon)
+    size_class, colon, covariate = name.partition(":")
+    if colon and not covariate:
+        return False
+    return size_class in SIZE_CLASSES
 
 
 def source(name: str) -> str:
     """Return the column that a covariate needs: ``n`` for a class, an interaction's other part, or else itself."""
-    return (name.partition(":")[2] or "n") if is_derived(name) else name
+    if not is_derived(name):
+        return name
+    _, _, covariate = name.partition(":")
+    return covariate or "n"
 
 
 def derived(name: str, areas: pd.DataFrame) -> Floats:
     """Return 1 in the areas of a class, or for an interaction the other covariate's value there; 0 elsewhere."""
-    size_class, _, other = name.partition(":")
-    inside = areas["n"].between(*SIZE_CLASSES[size_class]).to_numpy(dtype=float)
-    return inside * areas[other].to_numpy(dtype=float) if other else inside
+    size_class, _, covariate = name.partition(":")
+    fewest, most = SIZE_CLASSES[size_class]
+    indicator = areas["n"].between(fewest, most).to_numpy(dtype=float)
+    if not covariate:
+        return indicator
+    return indicator * areas[covariate].to_numpy(dtype=float)
 
 
 def meaning(name: str) -> str:
     """Say in words what a class or an interaction is."""
-    size_class, _, other = name.partition(":")
-    return f"{other or 1}{DERIVED_NAMES[size_class].removeprefix('1')}, and 0 elsewhere"
+    size_class, _, covariate = name.partition(":")
+    fewest, most = SIZE_CLASSES[size_class]
+    how_many = f"{fewest} or more" if np.isinf(most) else f"{fewest} to {most}"
+    value = covariate or "1"
+    return f"{value} where the group has {how_many} voting-age respondents, and 0 elsewhere"

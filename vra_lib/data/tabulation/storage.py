@@ -27,29 +27,38 @@ def save_tabulation(tabulation: Tabulation, folder: Path) -> None:
     domains = pa.Table.from_pandas(tabulation.domains.astype({"lmg": str}), preserve_index=False)
 
     def row_group(first: int) -> pa.Table:
-        rows, totals = domains.slice(first, _ROW_GROUP), tabulation.totals[first : first + _ROW_GROUP]
+        rows = domains.slice(first, _ROW_GROUP)
+        totals = tabulation.totals[first : first + _ROW_GROUP]
+        weight_count = totals.shape[2]
         for depth, name in enumerate(COUNTS):
-            rows = rows.append_column(
-                name, pa.FixedSizeListArray.from_arrays(totals[:, depth].ravel(), totals.shape[2])
-            )
+            lists = pa.FixedSizeListArray.from_arrays(totals[:, depth].ravel(), weight_count)
+            rows = rows.append_column(name, lists)
         return rows
 
-    options = {"compression": "zstd", "use_dictionary": ["lmg"]}
-    with pq.ParquetWriter(folder / "domains.parquet", row_group(0).schema, **options) as writer:
+    schema = row_group(0).schema
+    with pq.ParquetWriter(folder / "domains.parquet", schema, compression="zstd", use_dictionary=["lmg"]) as writer:
         for first in range(0, len(domains), _ROW_GROUP):
             writer.write_table(row_group(first))
 
 
 def load_tabulation(folder: Path, groups: Sequence[str] | None = None, *, supplied: bool = False) -> Tabulation:
     """Read a tabulation back: all of it, or only what ``groups`` need. With ``supplied``, the user's covariates too."""
-    only = None if groups is None else [("lmg", "in", [*groups, EVERYONE, ALL_AIAN])]
-    table = pq.read_table(folder / "domains.parquet", filters=only)
-    totals = [table[name].combine_chunks().flatten().to_numpy().reshape(len(table), -1) for name in COUNTS]
+    filters = None if groups is None else [("lmg", "in", [*groups, EVERYONE, ALL_AIAN])]
+    table = pq.read_table(folder / "domains.parquet", filters=filters)
     domains = table.drop_columns(list(COUNTS)).to_pandas()
     domains["lmg"] = pd.Categorical(domains["lmg"], tabulated_keys())
-    areas, overlaps = (pd.read_parquet(folder / f"{name}.parquet") for name in ("areas", "overlaps"))
-    own = pd.read_parquet(folder / _SUPPLIED) if supplied else None
-    return Tabulation(areas, domains, np.stack(totals, axis=1), overlaps, own)
+    return Tabulation(
+        areas=pd.read_parquet(folder / "areas.parquet"),
+        domains=domains,
+        totals=np.stack([_as_matrix(table[name]) for name in COUNTS], axis=1),
+        overlaps=pd.read_parquet(folder / "overlaps.parquet"),
+        supplied=pd.read_parquet(folder / _SUPPLIED) if supplied else None,
+    )
+
+
+def _as_matrix(lists: pa.ChunkedArray) -> np.ndarray:
+    """Turn a column of equally long lists into an array with a row for each."""
+    return lists.combine_chunks().flatten().to_numpy().reshape(len(lists), -1)
 
 
 def load_sample_sizes(folder: Path) -> pd.DataFrame:

@@ -7,36 +7,58 @@ from pathlib import Path
 import numpy as np
 
 from vra_lib.data.geography import Area
+from vra_lib.data.geography.kinds import TRIBAL_AREAS
 from vra_lib.data.groups import all_groups, tabulated_keys
 from vra_lib.data.records.coding import distinct_pairs
 from vra_lib.data.records.makeup import Makeup, take_note
-from vra_lib.data.records.persons import COUNTS, PersonSource
-from vra_lib.data.records.replicates import REPLICATES
-from vra_lib.data.records.weights import replicate_doubts
-from vra_lib.data.tabulation.cells import Cells, add_rows, gather
+from vra_lib.data.records.persons import COUNTS, VOT, Persons, PersonSource, Placement
+from vra_lib.data.records.replicate_columns import replicate_doubts
+from vra_lib.data.tabulation.cells import (
+    FIRST_REPLICATE,
+    FULL_WEIGHT,
+    RECORDS,
+    SQUARED_WEIGHT,
+    SUM_COLUMNS,
+    Cells,
+    add_rows,
+    gather,
+)
 from vra_lib.data.tabulation.respondents import RespondentCounter
 from vra_lib.support.arrays import Floats, Ints
 from vra_lib.support.errors import InputError
+from vra_lib.support.notices import Notice
 from vra_lib.support.progress import track
 
 #: Each is over three times the nation's number.
-MAX_AREAS, MAX_DOMAINS = 40_000, 600_000
+MAX_AREAS = 40_000
+MAX_DOMAINS = 600_000
+#: The row of a domain that has had nobody, and of the area of people who are in none of some kind.
+NO_ROW = -1
+#: Two sources that agree in these sums for a state hold the same records.
+_FINGERPRINT_COLUMNS = [RECORDS, FULL_WEIGHT, FIRST_REPLICATE, FIRST_REPLICATE + 1]
 
 
 class Tally:
     """Weighted totals for each area and group (a *domain*), and sums of traits for each area.
 
+    Its arrays grow as new areas and domains appear, and have spare rows at their ends.
+
     Attributes
     ----------
     areas
-        Each area's row number.
+        Each area's row in ``slots`` and in ``traits``.
     slots : (areas, tabulated keys)
-        Each domain's row in ``sums``, or -1 if it has had nobody.
-    sums : (domains, depths, 3 + replicates)
-        For people at exactly each depth: the number of records, the squared full weight, the full weight,
-        the replicate weights.
+        Each domain's row in ``sums``, or ``NO_ROW``.
+    sums : (domains, depths, ``SUM_COLUMNS``)
+        The number and the weights of a domain's people at exactly each depth. The first ``domain_count`` are in use.
     traits
         For each trait, (areas, 2): its weighted sum over adults, and the weight of those it applies to.
+    missing_traits
+        The traits that only some of the records have.
+    overlaps
+        The pairs of a tribal area and a jurisdiction that some person lives in.
+    identified
+        The groups that all the records can identify.
     makeups
         For each state, what kinds of people it has had.
     respondents
@@ -44,10 +66,9 @@ class Tally:
     """
 
     def __init__(self, respondents: RespondentCounter | None = None) -> None:
-        self.respondents = respondents
         self.areas: dict[Area, int] = {}
         self.slots = np.empty((0, len(tabulated_keys())), dtype=np.int64)
-        self.sums = np.zeros((0, len(COUNTS), REPLICATES + 3))
+        self.sums = np.zeros((0, len(COUNTS), SUM_COLUMNS))
         self.domain_count = 0
         self.traits: dict[str, Floats] = {}
         self.missing_traits: set[str] = set()
@@ -56,105 +77,184 @@ class Tally:
         self.identified = frozenset(all_groups())
         self.records = 0
         self.makeups: defaultdict[str, Makeup] = defaultdict(Makeup)
-        self._source_of_sample: dict[tuple[object, ...], str] = {}
+        self.respondents = respondents
+        self._home_kinds: set[str] = set()
+        self._source_of_fingerprint: dict[tuple[object, ...], str] = {}
+
+    @property
+    def homes(self) -> dict[Area, int]:
+        """Those of ``areas`` that divide the states up, with everyone in exactly one: jurisdictions, or PUMAs."""
+        return {area: row for area, row in self.areas.items() if area.geo_type in self._home_kinds}
 
     def add_source(self, source: PersonSource) -> None:
         """Add everyone in a source, and refuse it if it repeats another's records for some state."""
-        samples: defaultdict[str, Floats] = defaultdict(lambda: np.zeros(4))
-        totals, vary = np.zeros(REPLICATES + 3), False
+        totals = _SourceTotals()
         for people in track(source.batches, f"Reading {Path(source.name).name}"):
             cells = gather(people)
-            self._add(cells, [placed.areas for placed in people.placements])
-            if self.respondents is not None:
-                self.respondents.add(people)
-            self.identified &= people.identified
-            if "entry_year" in people.traits:
-                self.latest_entry_year = np.fmax.reduce(people.traits["entry_year"], initial=self.latest_entry_year)
-            self.records += len(people.depth)
-            codes = [area.state if area else "" for area in people.placements[0].areas]
-            states, state_of = np.unique(codes, return_inverse=True)
-            take_note(people, states.tolist(), state_of, self.makeups)
-            totals += cells.sums.sum(axis=0)
-            vary = vary or bool((cells.sums[:, 3:] != cells.sums[:, 2:3]).any())
-            by_state = [np.bincount(state_of[cells.places[0]], cells.sums[:, column]) for column in (0, 2, 3, 4)]
-            for state, sums in zip(states.tolist(), np.transpose(by_state), strict=True):
-                samples[state] += sums
-        for state, sums in samples.items():
-            sample = (state, *sums.round(2))
-            if sample in self._source_of_sample:
-                raise InputError(
-                    f"{source.name} repeats the records for state {state} in {self._source_of_sample[sample]}, "
-                    "so everyone there would be counted twice. Give each file once."
-                )
-            self._source_of_sample[sample] = source.name
-        source.notices.extend(replicate_doubts(source.name, totals, vary=vary))
+            self._add(people, cells)
+            states, state_of_home = _states_of(people.home)
+            take_note(people, states, state_of_home, self.makeups)
+            totals.add(cells, states, state_of_home)
+        self._check_not_repeated(source.name, totals)
+        source.notices.extend(totals.replicate_doubts(source.name))
 
-    def rename(self, names: Mapping[Area, Area]) -> None:
+    def rename(self, new_names: Mapping[Area, Area]) -> None:
         """Give every area its new name, and add up those that then share one."""
-        areas = {area: row for row, area in enumerate(dict.fromkeys(names[area] for area in self.areas))}
-        targets = np.array([areas[names[area]] for area in self.areas])
-        slots = np.full((len(areas), self.slots.shape[1]), -1)
-        for own, target in zip(self.slots, targets, strict=False):
-            both = (own >= 0) & (slots[target] >= 0)
-            self.sums[slots[target, both]] += self.sums[own[both]]
-            slots[target] = np.where(slots[target] >= 0, slots[target], own)
-        for name, sums in self.traits.items():
-            self.traits[name] = np.zeros((len(areas), 2))
-            np.add.at(self.traits[name], targets, sums[: len(targets)])
-        self.areas, self.slots = areas, slots
+        new_areas: dict[Area, int] = {}
+        for area in self.areas:
+            new_areas.setdefault(new_names[area], len(new_areas))
+        new_row_of = np.array([new_areas[new_names[area]] for area in self.areas])
+
+        new_slots = np.full((len(new_areas), len(tabulated_keys())), NO_ROW)
+        for old_row, new_row in enumerate(new_row_of):
+            arriving, present = self.slots[old_row], new_slots[new_row]
+            # A group that the new area already has is added to its sums. Any other keeps the sums that it had.
+            in_both = (arriving != NO_ROW) & (present != NO_ROW)
+            self.sums[present[in_both]] += self.sums[arriving[in_both]]
+            new_slots[new_row] = np.where(present != NO_ROW, present, arriving)
+        for name, old_sums in self.traits.items():
+            self.traits[name] = np.zeros((len(new_areas), 2))
+            np.add.at(self.traits[name], new_row_of, old_sums[: len(self.areas)])
+        self.areas = new_areas
+        self.slots = new_slots
         if self.respondents is not None:
-            self.respondents.rename(names)
+            self.respondents.rename(new_names)
 
-    def _add(self, cells: Cells, areas: Sequence[Sequence[Area | None]]) -> None:
-        """Add cells to each area that they lie in."""
-        homes = [self._register(own)[index] for own, index in zip(areas, cells.places, strict=True)]
-        self._add_weights(cells, homes)
-        self._add_traits(cells, homes)
-        for own, index in zip(areas[1:], cells.places[1:], strict=True):
-            _, tribal, jurisdictions = distinct_pairs(index, cells.places[0], len(areas[0]))
-            pairs = ((own[first], areas[0][second]) for first, second in zip(tribal, jurisdictions, strict=True))
-            self.overlaps |= {(first, second) for first, second in pairs if first and second}
+    def _add(self, people: Persons, cells: Cells) -> None:
+        """Add a batch of ``people``, already summed into ``cells``, to each area that they live in."""
+        area_rows = []
+        for placement, place_of_cell in zip(people.placements, cells.places, strict=True):
+            area_rows.append(self._rows_of(placement.areas)[place_of_cell])
+        cell, area_row = _links(area_rows)
+        self._add_weights(cells, cell, area_row)
+        self._add_traits(cells, cell, area_row)
+        self._add_overlaps(people, cells)
+        if self.respondents is not None:
+            self.respondents.add(people)
 
-    def _register(self, areas: Sequence[Area | None]) -> Ints:
-        rows = [self.areas.setdefault(area, len(self.areas)) if area else -1 for area in areas]
+        self._home_kinds.update(area.geo_type for area in people.home.areas if area)
+        self.identified &= people.identified
+        if "entry_year" in people.traits:
+            self.latest_entry_year = np.fmax.reduce(people.traits["entry_year"], initial=self.latest_entry_year)
+        self.records += len(people.depth)
+
+    def _rows_of(self, areas: Sequence[Area | None]) -> Ints:
+        """Return each area's row, and give a new area the next. None has ``NO_ROW``."""
+        rows = []
+        for area in areas:
+            if area is None:
+                rows.append(NO_ROW)
+            else:
+                rows.append(self.areas.setdefault(area, len(self.areas)))
         if len(self.areas) > MAX_AREAS:
             raise InputError(f"The records have more areas than the limit of {MAX_AREAS:,}. Check the area codes.")
-        _grow(self.slots, len(self.areas), fill=-1)
+        self.slots = _with_room(self.slots, len(self.areas), fill=NO_ROW)
         return np.array(rows)
 
-    def _add_weights(self, cells: Cells, homes: list[Ints]) -> None:
-        member, key = cells.memberships.nonzero()
-        home = np.concatenate([home[member] for home in homes])
-        placed = home >= 0
-        member, key = np.tile(member, len(homes))[placed], np.tile(key, len(homes))[placed]
-        slots = self._slots_for(home[placed] * self.slots.shape[1] + key)
-        add_rows(
-            self.sums.reshape(-1, self.sums.shape[2]), slots * len(COUNTS) + cells.depth[member], cells.sums, member
-        )
+    def _add_weights(self, cells: Cells, cell: Ints, area_row: Ints) -> None:
+        """Add the sums of each ``cell`` to the domains of its ``area_row``: one for each of its people's groups."""
+        link, key = cells.memberships[cell].nonzero()
+        slots = self._slots_of(area_row[link], key)
+        member_cell = cell[link]
+        # This view of the sums has a row for each domain and depth.
+        by_domain_and_depth = self.sums.reshape(-1, SUM_COLUMNS)
+        add_rows(by_domain_and_depth, slots * len(COUNTS) + cells.depth[member_cell], cells.sums, member_cell)
 
-    def _slots_for(self, domains: Ints) -> Ints:
-        slots = self.slots.reshape(-1)
-        new = np.unique(domains[slots[domains] < 0])
-        slots[new] = self.domain_count + np.arange(len(new))
-        self.domain_count += len(new)
+    def _slots_of(self, area_row: Ints, key: Ints) -> Ints:
+        """Return the row of ``sums`` of each pair of an area and a tabulated key, and give new pairs the next rows."""
+        flat_slots = self.slots.reshape(-1)  # a view, through which ``slots`` is changed
+        domains = area_row * len(tabulated_keys()) + key
+        new_domains = np.unique(domains[flat_slots[domains] == NO_ROW])
+        flat_slots[new_domains] = self.domain_count + np.arange(len(new_domains))
+        self.domain_count += len(new_domains)
         if self.domain_count > MAX_DOMAINS:
             raise InputError(f"The records have more pairs of area and group than the limit of {MAX_DOMAINS:,}.")
-        _grow(self.sums, self.domain_count)
-        return slots[domains]
+        self.sums = _with_room(self.sums, self.domain_count)
+        return flat_slots[domains]
 
-    def _add_traits(self, cells: Cells, homes: list[Ints]) -> None:
-        if self.records:
-            self.missing_traits |= set(self.traits) ^ set(cells.traits)
-        adults = [np.flatnonzero((cells.depth > 0) & (home >= 0)) for home in homes]
-        rows = np.concatenate([home[own] for home, own in zip(homes, adults, strict=True)])
-        for name, sums in cells.traits.items():
-            _grow(self.traits.setdefault(name, np.zeros((0, 2))), len(self.areas))
-            add_rows(self.traits[name], rows, sums, np.concatenate(adults))
+    def _add_traits(self, cells: Cells, cell: Ints, area_row: Ints) -> None:
+        """Add the traits of each ``cell`` of adults to its ``area_row``."""
+        is_first_batch = self.records == 0
+        if not is_first_batch:
+            self.missing_traits |= set(self.traits).symmetric_difference(cells.traits)
+        of_adults = cells.depth[cell] >= VOT
+        adult_cell, adult_area_row = cell[of_adults], area_row[of_adults]
+        for name, cell_sums in cells.traits.items():
+            area_sums = self.traits.get(name, np.zeros((0, 2)))
+            self.traits[name] = _with_room(area_sums, len(self.areas))
+            add_rows(self.traits[name], adult_area_row, cell_sums, adult_cell)
+
+    def _add_overlaps(self, people: Persons, cells: Cells) -> None:
+        """Note each tribal area and jurisdiction that these people show to overlap."""
+        home_of_cell, *other_places = cells.places
+        for placement, place_of_cell in zip(people.placements[1:], other_places, strict=True):
+            _, places, homes = distinct_pairs(place_of_cell, home_of_cell, len(people.home.areas))
+            for place, home in zip(places, homes, strict=True):
+                area, jurisdiction = placement.areas[place], people.home.areas[home]
+                if area and jurisdiction and area.geo_type in TRIBAL_AREAS:
+                    self.overlaps.add((area, jurisdiction))
+
+    def _check_not_repeated(self, name: str, totals: "_SourceTotals") -> None:
+        """Refuse a source that has, for some state, the very sums that an earlier one had."""
+        for state, sums in totals.by_state.items():
+            fingerprint = (state, *sums.round(2))
+            if fingerprint in self._source_of_fingerprint:
+                raise InputError(
+                    f"{name} repeats the records for state {state} in {self._source_of_fingerprint[fingerprint]}, "
+                    "so everyone there would be counted twice. Give each file once."
+                )
+            self._source_of_fingerprint[fingerprint] = name
 
 
-def _grow(array: np.ndarray, rows: int, fill: int = 0) -> None:
-    """Make room for ``rows``, and a little more. Growing in place lets the system move memory without copying it."""
-    if rows > (before := len(array)):
-        array.resize((max(rows, before * 9 // 8), *array.shape[1:]), refcheck=False)  # no view of it is kept
-        if fill:
-            array[before:] = fill
+class _SourceTotals:
+    """One source's sums, by which it is checked: all ``SUM_COLUMNS`` overall, and a fingerprint ``by_state``."""
+
+    def __init__(self) -> None:
+        self.overall = np.zeros(SUM_COLUMNS)
+        self.by_state: dict[str, Floats] = {}
+        self.replicates_vary = False
+
+    def add(self, cells: Cells, states: list[str], state_of_home: Ints) -> None:
+        """Add a batch's cells. ``state_of_home`` is the index into ``states`` of each of its jurisdictions."""
+        self.overall += cells.sums.sum(axis=0)
+        if not self.replicates_vary:
+            self.replicates_vary = bool((cells.sums[:, FIRST_REPLICATE:] != cells.sums[:, [FULL_WEIGHT]]).any())
+        state_of_cell = state_of_home[cells.places[0]]
+        by_column = [np.bincount(state_of_cell, cells.sums[:, column]) for column in _FINGERPRINT_COLUMNS]
+        for state, sums in zip(states, np.transpose(by_column), strict=True):
+            self.by_state[state] = self.by_state.get(state, 0) + sums
+
+    def replicate_doubts(self, name: str) -> list[Notice]:
+        """Warn if the source's replicate weights cannot be right."""
+        full, squares = self.overall[FULL_WEIGHT], self.overall[SQUARED_WEIGHT]
+        return replicate_doubts(name, full, squares, self.overall[FIRST_REPLICATE:], vary=self.replicates_vary)
+
+
+def _states_of(placement: Placement) -> tuple[list[str], Ints]:
+    """Return the states that a placement's areas lie in, in order, and each area's index into them."""
+    states, state_of_area = np.unique([area.state if area else "" for area in placement.areas], return_inverse=True)
+    return states.tolist(), state_of_area
+
+
+def _links(area_rows: Sequence[Ints]) -> tuple[Ints, Ints]:
+    """Pair each cell with every area that it lies in, given each placement's area row for each cell.
+
+    Returns the pairs' cells and their area rows. A cell comes once for its jurisdiction, and again for a tribal area.
+    """
+    rows = np.array(area_rows)
+    placement, cell = np.nonzero(rows != NO_ROW)
+    return cell, rows[placement, cell]
+
+
+def _with_room(array: np.ndarray, rows: int, fill: int = 0) -> np.ndarray:
+    """Return an array that has at least ``rows``: this one, or a longer copy whose new rows hold ``fill``.
+
+    Doubling the length keeps the copies few. Spare rows of zeros take no memory until they are written to.
+    """
+    if rows <= len(array):
+        return array
+    longer = np.zeros((max(rows, 2 * len(array)), *array.shape[1:]), array.dtype)
+    longer[: len(array)] = array
+    if fill:
+        longer[len(array) :] = fill
+    return longer
