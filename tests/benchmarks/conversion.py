@@ -24,6 +24,12 @@ from vra_lib.localities.measures import LANGUAGES, TARGET, group_measures
 from vra_lib.models import regularized
 
 NEIGHBOURS = 4
+#: In every array of counts, the people whom the statute counts come first, and then each measure.
+TARGET_COLUMN = 0
+#: Only PUMAs with this many Hispanic people are scored.
+LEAST_SCORED = 30_000
+#: People added to both sides of a ratio of speakers to members, so that neither is zero.
+PADDING = 50
 ASIAN = [lmg for lmg in LANGUAGES if lmg != "hispanic"]
 NAMES = list(group_measures("hispanic"))
 #: Which Hispanic measures are of the language's speakers, and not of the group's members.
@@ -35,31 +41,53 @@ HEADER = """\
 """
 
 
+def column_of(name):
+    """Return the column of a Hispanic measure in an array of counts."""
+    return 1 + NAMES.index(name)
+
+
 @dataclass(frozen=True)
 class Households:
-    """Each household's ``puma``, the ``half`` that it falls in, and its weighted ``counts`` (households, measures)."""
+    """Each household's ``puma``, the ``half`` that it falls in, and its weighted ``counts`` (households, columns).
+
+    ``mean_weight`` is by PUMA, and has every PUMA, even one without such a household.
+    """
 
     puma: np.ndarray
     half: np.ndarray
     counts: np.ndarray
     mean_weight: pd.Series
 
+    @property
+    def pumas(self):
+        return self.mean_weight.index
+
+    @property
+    def states(self):
+        """The state of each of ``pumas``."""
+        return self.pumas.str[:2]
+
     def where(self, keep):
         return Households(self.puma[keep], self.half[keep], self.counts[keep], self.mean_weight)
 
     def in_states(self, states):
-        own = self.where(np.isin(self.puma.astype("U2"), list(states)))
-        return replace(own, mean_weight=self.mean_weight[self.mean_weight.index.str[:2].isin(states)])
+        state_of_household = self.puma.astype("U2")
+        kept = self.where(np.isin(state_of_household, list(states)))
+        return replace(kept, mean_weight=self.mean_weight[self.states.isin(states)])
 
     def by_puma(self, half=None):
-        own, scale = (self, 1) if half is None else (self.where(self.half == half), 2)
-        counts = pd.DataFrame(own.counts).groupby(own.puma).sum().reindex(self.mean_weight.index, fill_value=0)
+        """Add up all the households, or those of one ``half`` with their weights doubled."""
+        households = self if half is None else self.where(self.half == half)
+        scale = 1 if half is None else 2
+        counts = pd.DataFrame(households.counts).groupby(households.puma).sum().reindex(self.pumas, fill_value=0)
         return Sampled(scale * counts.to_numpy(), scale * self.mean_weight.to_numpy())
 
     @property
     def clustering(self):
+        """The covariance of the counts, relative to that of as many independent people of the mean weight."""
         scaled = self.counts / np.sqrt(self.mean_weight[self.puma].to_numpy())[:, None]
-        return scaled.T @ scaled / np.sqrt(np.outer(*[self.counts.sum(axis=0)] * 2))
+        totals = self.counts.sum(axis=0)
+        return scaled.T @ scaled / np.sqrt(np.outer(totals, totals))
 
 
 def people_and_households(files, *, language):
@@ -77,223 +105,296 @@ def people_and_households(files, *, language):
 
 
 def read(files, *, language):
-    """Return the households of each group."""
-    parts, weights = {}, []
+    """Return, for each group, the households that have anyone whom its target or its measures count."""
+    parts_of_group = {lmg: [] for lmg in LANGUAGES}
+    weights = []
     for people, household in people_and_households(files, language=language):
-        codes, home = cell_codes(people), people.home
-        puma = np.array([area.geo_id for area in home.areas])[home.index]
+        puma = np.array([area.geo_id for area in people.home.areas])[people.home.index]
         weights.append(pd.Series(people.weights.full).groupby(puma).agg(["sum", "size"]))
-        for lmg, own in codes.items():
-            measures = group_measures(lmg).values()
-            counted = np.transpose([TARGET, *(measure.cells for measure in measures)])[own]
+        for lmg, cell in cell_codes(people).items():
+            measure_cells = [measure.cells for measure in group_measures(lmg).values()]
+            counted = np.transpose([TARGET, *measure_cells])[cell]
             rows = counted.any(axis=1)
-            values = pd.DataFrame(counted[rows] * people.weights.full[rows, None])
-            parts.setdefault(lmg, []).append(values.groupby([puma[rows], household[rows]]).sum())
-    totals = pd.concat(weights).groupby(level=0).sum()
-    found = {}
-    for lmg, own in parts.items():
-        counts = pd.concat(own).groupby(level=[0, 1]).sum()
-        puma, key = (counts.index.get_level_values(level).to_numpy() for level in (0, 1))
-        found[lmg] = Households(puma.astype(str), key % 2, counts.to_numpy(), totals["sum"] / totals["size"])
-    return found
+            weighted = pd.DataFrame(counted[rows] * people.weights.full[rows, None])
+            parts_of_group[lmg].append(weighted.groupby([puma[rows], household[rows]]).sum())
+    by_puma = pd.concat(weights).groupby(level=0).sum()
+    mean_weight = by_puma["sum"] / by_puma["size"]
+
+    households = {}
+    for lmg, parts in parts_of_group.items():
+        counts = pd.concat(parts).groupby(level=[0, 1]).sum()  # a household may span two batches
+        puma = counts.index.get_level_values(0).to_numpy().astype(str)
+        half = counts.index.get_level_values(1).to_numpy() % 2
+        households[lmg] = Households(puma, half, counts.to_numpy(), mean_weight)
+    return households
 
 
 def gather(labels):
-    """Return each area's class, and the matrix that adds areas up by class."""
-    index = pd.factorize(np.asarray(labels))[0]
-    return index, sparse.csr_array((np.ones(len(index)), (index, np.arange(len(index)))))
+    """Return each area's class, and the matrix (classes, areas) that adds areas up by class."""
+    class_of, _ = pd.factorize(np.asarray(labels))
+    area_count = len(class_of)
+    return class_of, sparse.csr_array((np.ones(area_count), (class_of, np.arange(area_count))))
 
 
 def by_state(households):
-    return households.by_puma().pooled(gather(households.mean_weight.index.str[:2])[1])
+    _, into_states = gather(households.states)
+    return households.by_puma().pooled(into_states)
 
 
 def neighbourhoods(pumas):
-    """PUMAs with neighbouring codes mostly lie side by side."""
+    """Label each run of ``NEIGHBOURS`` PUMAs in a state. Those with neighbouring codes mostly lie side by side."""
     states = pd.Series(pumas.str[:2])
-    return states + "-" + (states.groupby(states).cumcount() // NEIGHBOURS).astype(str)
+    run_in_state = states.groupby(states).cumcount() // NEIGHBOURS
+    return states + "-" + run_in_state.astype(str)
 
 
 def spread(residuals, noise, rounds=200):
-    """Estimate the covariance of true effects from noisy ones, by EM."""
+    """Estimate the covariance of true effects, by EM, from ``residuals`` (areas, k) with ``noise`` (areas, k, k)."""
     identity = np.eye(residuals.shape[1])
-    found = 0.05 * identity
+    covariance = 0.05 * identity
     for _ in range(rounds):
-        gain = np.linalg.solve(found + noise + 1e-5 * identity, np.broadcast_to(found, noise.shape)).mT
+        # An area's effect has the posterior mean gain @ residual, and the covariance (identity - gain) @ covariance.
+        gain = np.linalg.solve(covariance + noise + 1e-5 * identity, np.broadcast_to(covariance, noise.shape)).mT
         effects = np.einsum("ast,at->as", gain, residuals)
-        found = effects.T @ effects / len(effects) + (found - gain @ found).mean(axis=0)
-        found = (found + found.T) / 2
-    return found
+        covariance = effects.T @ effects / len(effects) + (covariance - gain @ covariance).mean(axis=0)
+        covariance = (covariance + covariance.T) / 2
+    return covariance
 
 
 def log_ratios(counts):
+    """Return the logarithm of the target over each measure."""
     return np.log(counts[..., :1] + 1) - np.log(counts[..., 1:] + 1)
+
+
+def observed(sample, around, clustering):
+    """Return a sample's log ratios, worked out ``around`` some others, and the covariance of their sampling errors."""
+    ratios, noise, _ = conversion.observed_ratios(sample, around, clustering)
+    return ratios, noise
 
 
 def about_parents(sample, labels, clustering):
     """Return the spread of areas about the pooled ratios of their class, allowing for their own part in those."""
-    index, matrix = gather(labels)
-    parents = log_ratios(matrix @ sample.counts)[index]
-    observed, noise, _ = conversion.observed_ratios(sample, parents, clustering)
+    class_of, into_classes = gather(labels)
+    parents = log_ratios(into_classes @ sample.counts)[class_of]
+    ratios, noise = observed(sample, parents, clustering)
     size = sample.counts[:, 1:].sum(axis=1) + 1
-    own = size / (matrix @ size)[index]
+    own_share = size / (into_classes @ size)[class_of]
     # An area's residual is this many times as variable as its own effect, if its class's areas are alike but in size.
-    factor = (1 - own) ** 2 + (matrix @ own**2)[index] - own**2
-    keep = (own < 0.7) & (sample.counts[:, 1:].min(axis=1) > 0)
-    return spread((observed - parents)[keep] / np.sqrt(factor[keep, None]), noise[keep])
+    factor = (1 - own_share) ** 2 + (into_classes @ own_share**2)[class_of] - own_share**2
+    keep = (own_share < 0.7) & (sample.counts[:, 1:].min(axis=1) > 0)
+    return spread((ratios - parents)[keep] / np.sqrt(factor[keep, None]), noise[keep])
 
 
 def positive(matrix):
+    """Return the nearest positive semidefinite matrix."""
     values, vectors = np.linalg.eigh(matrix)
     return vectors * values.clip(0) @ vectors.T
 
 
 def tune(households):
-    """Fit the three levels of variation to one group's households."""
-    sample, pumas, clustering = households.by_puma(), households.mean_weight.index, households.clustering
+    """Fit the three levels of variation to one group's households: states, neighbourhoods and PUMAs."""
+    sample = households.by_puma()
+    clustering = households.clustering
     states = by_state(households)
-    observed, noise, _ = conversion.observed_ratios(states, log_ratios(states.counts), clustering)
-    within = about_parents(sample, neighbourhoods(pumas), clustering)
-    between = positive(about_parents(sample, pumas.str[:2], clustering) - within)
-    mean = np.average(observed, axis=0, weights=1 / (noise[:, 0, 0] + 0.05))
-    return Tuning(mean, spread(observed - mean, noise), between, within, clustering, np.inf, np.ones(len(mean)))
+    ratios, noise = observed(states, log_ratios(states.counts), clustering)
+    mean = np.average(ratios, axis=0, weights=1 / (noise[:, 0, 0] + 0.05))
+    within = about_parents(sample, neighbourhoods(households.pumas), clustering)
+    between = positive(about_parents(sample, households.states, clustering) - within)
+    return Tuning(mean, spread(ratios - mean, noise), between, within, clustering, np.inf, np.ones(len(mean)))
 
 
 def language_spread(by_language, by_group, column):
     """Return the variance among PUMAs of the log ratio of a language's speakers to the group's own LEP people."""
-    columns = [pd.Series(own.counts[:, column], [own.puma, own.half]) for own in (by_language, by_group)]
-    spoken, members = (own.groupby(level=[0, 1]).sum().unstack() for own in columns)
-    enough = members.sum(axis=1) > 10 * by_group.mean_weight.reindex(members.index)
-    logs = np.log((spoken + 50) / (members + 50)).loc[enough[enough].index].dropna()
+
+    def by_puma_and_half(households):
+        counts = pd.Series(households.counts[:, column], [households.puma, households.half])
+        return counts.groupby(level=[0, 1]).sum().unstack()
+
+    speakers, members = by_puma_and_half(by_language), by_puma_and_half(by_group)
+    all_members = members.sum(axis=1)
+    has_ten_respondents = all_members > 10 * by_group.mean_weight.reindex(members.index)
+    logs = np.log((speakers + PADDING) / (members + PADDING)).loc[members.index[has_ten_respondents]].dropna()
     # The two halves' covariance is free of sampling error. Places near a threshold have many such people.
-    return np.cov(logs.T, aweights=members.sum(axis=1)[logs.index])[0, 1].clip(0)
+    return np.cov(logs.T, aweights=all_members[logs.index])[0, 1].clip(0)
 
 
 def drift(recent, earlier, tuning, years):
-    """Return the years over which the states' ratios move as far as states differ."""
-    states = set(earlier.mean_weight.index.str[:2])
-    moves = []
-    for own in (recent.in_states(states), earlier):
-        pooled = by_state(own)
-        moves.append(conversion.observed_ratios(pooled, log_ratios(pooled.counts), tuning.households)[:2])
-    change, noise = moves[0][0] - moves[1][0], moves[0][1] + moves[1][1] + 1e-4 * np.eye(len(tuning.mean))
+    """Return the years over which the states' ratios move as far as states differ, from samples ``years`` apart."""
+
+    def state_ratios(households):
+        states = by_state(households)
+        return observed(states, log_ratios(states.counts), tuning.households)
+
+    recent_ratios, recent_noise = state_ratios(recent.in_states(set(earlier.states)))
+    earlier_ratios, earlier_noise = state_ratios(earlier)
+    change = recent_ratios - earlier_ratios
+    noise = recent_noise + earlier_noise + 1e-4 * np.eye(len(tuning.mean))
 
     def deviance(span):
         covariance = noise + years / span * tuning.state
-        return (
-            np.linalg.slogdet(covariance)[1].sum()
-            + (change * np.linalg.solve(covariance, change[..., None])[..., 0]).sum()
-        )
+        _, log_determinants = np.linalg.slogdet(covariance)
+        scaled_change = np.linalg.solve(covariance, change[..., None])[..., 0]
+        return log_determinants.sum() + (change * scaled_change).sum()
 
     return float(min(np.geomspace(2, 200, 41).round(), key=deviance))
 
 
 def tune_all(recent, spoken, members):
-    """Tune on 2024, which has every size of place, and add what only 2018 shows: who speaks which language."""
+    """Tune on 2024, which has every size of place, and add what only 2018 shows: who speaks which language.
+
+    ``spoken`` is 2018 read with its languages, and ``members`` the same with a group's members for its speakers.
+    """
     tuning = tune(recent["hispanic"])
-    years = drift(recent["hispanic"], members["hispanic"], tuning, 2024 - 2018)
-    per_member = (spoken["hispanic"].counts.sum(axis=0) / members["hispanic"].counts.sum(axis=0))[1:]
-    extra = language_spread(spoken["hispanic"], members["hispanic"], 1 + NAMES.index("citizen_speakers"))
-    extra = extra * np.outer(SPOKEN, SPOKEN)
-    found = {
-        "hispanic": replace(
-            tuning,
-            mean=tuning.mean - np.log(per_member),
-            state=tuning.state + extra,
-            within=tuning.within + extra,
-            households=tuning.households + 0.02 * np.diag(np.diag(tuning.households)),
-            drift=years,
-            speakers_per_member=per_member,
-        )
-    }
-    # Only Hispanic people are numerous enough to show how places differ, so the other groups borrow that. The twelve
-    # states are too few to tell those groups' means apart, so they share one, with a spread that takes in all four.
-    one = np.ix_(*[[NAMES.index("speakers")]] * 2)
-    extra = np.mean([language_spread(spoken[lmg], members[lmg], 1) for lmg in ASIAN])
-    states = [(by_state(spoken[lmg]), spoken[lmg].clustering) for lmg in ASIAN]
-    each = [conversion.observed_ratios(own, log_ratios(own.counts.sum(axis=0)), matrix) for own, matrix in states]
-    observed, noise = (np.concatenate([own[k] for own in each]) for k in (0, 1))
-    mean = np.average(observed, axis=0, weights=1 / (noise[:, 0, 0] + 0.1))
-    state = np.maximum(spread(observed - mean, noise), tuning.state[one])
+    tuning = replace(tuning, drift=drift(recent["hispanic"], members["hispanic"], tuning, 2024 - 2018))
+    hispanic = tune_hispanic(tuning, spoken["hispanic"], members["hispanic"])
+    return {"hispanic": hispanic} | tune_asian(tuning, spoken, members)
+
+
+def tune_hispanic(tuning, spoken, members):
+    """Carry a ``tuning`` in which Hispanic people stood in for Spanish speakers over to the speakers themselves."""
+    per_member = (spoken.counts.sum(axis=0) / members.counts.sum(axis=0))[1:]
+    of_language = language_spread(spoken, members, column_of("citizen_speakers")) * np.outer(SPOKEN, SPOKEN)
+    return replace(
+        tuning,
+        mean=tuning.mean - np.log(per_member),
+        state=tuning.state + of_language,
+        within=tuning.within + of_language,
+        households=tuning.households + 0.02 * np.diag(np.diag(tuning.households)),
+        speakers_per_member=per_member,
+    )
+
+
+def tune_asian(hispanic, spoken, members):
+    """Return the tuning of each Asian group, whose one measure is its language's speakers.
+
+    Only Hispanic people are numerous enough to show how places differ, so the other groups borrow that. The twelve
+    states are too few to tell those groups' means apart, so they share one, with a spread that takes in all four.
+    """
+    speakers_column = 1
+    speakers_entry = np.ix_([NAMES.index("speakers")], [NAMES.index("speakers")])
+    of_language = np.mean([language_spread(spoken[lmg], members[lmg], speakers_column) for lmg in ASIAN])
+    within = hispanic.within[speakers_entry] + of_language
+    between = hispanic.between[speakers_entry]
+
+    ratios_by_group, noise_by_group = [], []
     for lmg in ASIAN:
-        speakers, own = (by_state(source[lmg]).counts[:, 1] for source in (spoken, members))
-        typical = np.exp(np.average(np.log((speakers + 50) / (own + 50)), weights=np.sqrt(own), keepdims=True))
-        within = tuning.within[one] + extra
-        found[lmg] = Tuning(mean, state, tuning.between[one], within, spoken[lmg].clustering, years, typical)
-    return found
+        states = by_state(spoken[lmg])
+        group_ratios, group_noise = observed(states, log_ratios(states.counts.sum(axis=0)), spoken[lmg].clustering)
+        ratios_by_group.append(group_ratios)
+        noise_by_group.append(group_noise)
+    ratios, noise = np.concatenate(ratios_by_group), np.concatenate(noise_by_group)
+    mean = np.average(ratios, axis=0, weights=1 / (noise[:, 0, 0] + 0.1))
+    state = np.maximum(spread(ratios - mean, noise), hispanic.state[speakers_entry])
+
+    tunings = {}
+    for lmg in ASIAN:
+        speaker_counts = by_state(spoken[lmg]).counts[:, speakers_column]
+        member_counts = by_state(members[lmg]).counts[:, speakers_column]
+        logs = np.log((speaker_counts + PADDING) / (member_counts + PADDING))
+        per_member = np.exp(np.average(logs, weights=np.sqrt(member_counts), keepdims=True))
+        tunings[lmg] = Tuning(mean, state, between, within, spoken[lmg].clustering, hispanic.drift, per_member)
+    return tunings
 
 
 def stand_ins(households, tuning, names, *, crosswalk=True):
-    """Make tables and records from one half of the households. Return each PUMA's log estimate, and its error."""
-    sample, pumas = households.by_puma(0), households.mean_weight.index
-    state, into_states = gather(pumas.str[:2])
-    near, by_near = gather(neighbourhoods(pumas))
-    of_states = conversion.state_ratios(sample.pooled(into_states), tuning).at(state)
+    """Make tables and records from one half of the households. Return each PUMA's log estimate, and its error.
+
+    The tables have only the measures in ``names``.
+    """
+    sample = households.by_puma(0)
+    state_of, into_states = gather(households.states)
+    neighbourhood_of, into_neighbourhoods = gather(neighbourhoods(households.pumas))
+    of_states = conversion.state_ratios(sample.pooled(into_states), tuning).at(state_of)
     size = sample.counts.sum(axis=1) + 1
-    shares = sparse.csr_array((crosswalk * size / (by_near @ size)[near], (np.arange(len(near)), near)))
+    share = size / (into_neighbourhoods @ size)[neighbourhood_of] if crosswalk else np.zeros(len(size))
+    shares = sparse.csr_array((share, (np.arange(len(size)), neighbourhood_of)))
     # A stand-in for a PUMA has already averaged its own PUMAs' effects.
-    ratios = conversion.place_ratios(
-        sample.pooled(by_near),
-        shares,
-        of_states,
-        replace(tuning, between=positive(tuning.between - 0.75 * tuning.within)),
-    )
+    averaged = replace(tuning, between=positive(tuning.between - (1 - 1 / NEIGHBOURS) * tuning.within))
+    ratios = conversion.place_ratios(sample.pooled(into_neighbourhoods), shares, of_states, averaged)
+
+    # What one independent respondent adds to each measure, and so the measure's variance over its mean.
     unit = np.outer(sample.weight, np.diag(tuning.households)[1:])
     counts = sample.counts[:, 1:] + unit / 4
     logs = np.where(np.isin(NAMES, names), np.log(counts), np.nan)
-    return conversion.combine(
+    log_estimate, error, *_ = conversion.combine(
         logs, np.log1p(unit / counts), ratios, tuning, shared_weight=sample.weight.mean(), years_apart=0
-    )[:2]
+    )
+    return log_estimate, error
 
 
 def by_stages(households):
     """The alternative: two ratios from the package's logit-normal stage, one at a time, and their geometric mean."""
-    sample, pumas = households.by_puma(0), households.mean_weight.index
-    near, by_near = gather(neighbourhoods(pumas))
-    pooled, logs = sample.pooled(by_near), []
-    state, into_states = gather(pd.Series(pumas.str[:2]).groupby(near).first())
+    sample = households.by_puma(0)
+    neighbourhood_of, into_neighbourhoods = gather(neighbourhoods(households.pumas))
+    pooled = sample.pooled(into_neighbourhoods)
+    state_of, into_states = gather(pd.Series(households.states).groupby(neighbourhood_of).first())
+    design_effect = 1.5
+
+    def in_rest_of_state(counts):
+        return (into_states @ counts)[state_of] - counts
+
+    logs = []
     for name in ("speakers", "citizens"):
-        column = 1 + NAMES.index(name)
-        successes, trials = (pooled.counts[:, own] / pooled.weight / 1.5 for own in (0, column))
-        others = [(into_states @ own)[state] - own for own in (successes, trials - successes)]
-        fit = regularized.fit_stage(1, trials, successes, {"state": np.log((others[0] + 1) / (others[1] + 3))})
-        logs.append(np.log((sample.counts[:, column] + sample.weight / 2) * fit.rates[near]))
-    return np.mean(logs, axis=0), np.full(len(near), np.nan)
+        successes = pooled.counts[:, TARGET_COLUMN] / pooled.weight / design_effect
+        trials = pooled.counts[:, column_of(name)] / pooled.weight / design_effect
+        state_logit = np.log((in_rest_of_state(successes) + 1) / (in_rest_of_state(trials - successes) + 3))
+        fit = regularized.fit_stage(1, trials, successes, {"state": state_logit})
+        measure = sample.counts[:, column_of(name)] + sample.weight / 2
+        logs.append(np.log(measure * fit.rates[neighbourhood_of]))
+    no_error = np.full(len(neighbourhood_of), np.nan)
+    return np.mean(logs, axis=0), no_error
+
+
+def misses(households, tuning):
+    """Estimate from one half of the households with each set of tables, and compare with the other half."""
+    measures_of_tables = {
+        "C16001": ["speakers"],
+        "CVAP": ["citizens"],
+        "C16001 and CVAP": ["speakers", "citizens"],
+        "B16004 and CVAP": ["speakers", "adult_speakers", "speak_well", "citizens"],
+        "B16008": ["citizen_speakers", "adult_speakers", "speakers"],
+        "All": NAMES,
+    }
+    estimates = {tables: stand_ins(households, tuning, names) for tables, names in measures_of_tables.items()}
+    usual = measures_of_tables["C16001 and CVAP"]
+    estimates["C16001 and CVAP, no crosswalk"] = stand_ins(households, tuning, usual, crosswalk=False)
+    estimates["C16001 and CVAP, by stages"] = by_stages(households)
+
+    held_out = households.by_puma(1)
+    unit = held_out.weight * tuning.households[TARGET_COLUMN, TARGET_COLUMN]
+    truth = held_out.counts[:, TARGET_COLUMN] + unit / 2
+    large = households.by_puma().counts[:, column_of("people")] >= LEAST_SCORED
+    frames = []
+    for tables, (log_estimate, error) in estimates.items():
+        columns = {"miss": log_estimate - np.log(truth), "variance": error**2, "noise": unit / truth}
+        frames.append(pd.DataFrame(columns).assign(tables=tables)[large])
+    return pd.concat(frames)
 
 
 def score(households):
-    """Tune on half of the states, and estimate the other half of each PUMA's households in the rest."""
-    states = sorted(set(households.mean_weight.index.str[:2]))
-    cases = {"C16001": ["speakers"], "CVAP": ["citizens"], "C16001 and CVAP": ["speakers", "citizens"]}
-    cases |= {"B16004 and CVAP": ["speakers", "adult_speakers", "speak_well", "citizens"]}
-    cases |= {"B16008": ["citizen_speakers", "adult_speakers", "speakers"], "All": NAMES}
-    rows = []
-    for fold in (0, 1):
-        tuning, own = tune(households.in_states(states[1 - fold :: 2])), households.in_states(states[fold::2])
-        found = {name: stand_ins(own, tuning, names) for name, names in cases.items()}
-        found["C16001 and CVAP, no crosswalk"] = stand_ins(own, tuning, cases["C16001 and CVAP"], crosswalk=False)
-        found["C16001 and CVAP, by stages"] = by_stages(own)
-        other = own.by_puma(1)
-        unit = other.weight * tuning.households[0, 0]
-        truth = other.counts[:, 0] + unit / 2
-        large = own.by_puma().counts[:, 1 + NAMES.index("people")] >= 30_000
-        for name, (mean, error) in found.items():
-            columns = {"miss": mean - np.log(truth), "variance": error**2, "noise": unit / truth}
-            rows.append(pd.DataFrame(columns).assign(tables=name)[large])
-    rows = pd.concat(rows)
-    rows["inside"] = (rows["miss"].abs() < 1.645 * np.sqrt(rows["variance"] + rows["noise"])).where(
-        rows["variance"] > 0
-    )
-    means = rows.assign(square=rows["miss"] ** 2 - rows["noise"]).groupby("tables", sort=False).mean()
-    table = {"error": means["square"] ** 0.5, "stated": means["variance"] ** 0.5, "bias": means["miss"]}
-    print(f"{len(rows) // len(means)} PUMAs with 30,000 Hispanic people or more")
-    print(pd.DataFrame(table | {"inside": means["inside"]}).astype(float).round(3).to_string())
+    """Tune on every other state and score the rest, then the other way round, and print the errors."""
+    states = sorted(set(households.states))
+    even, odd = households.in_states(states[::2]), households.in_states(states[1::2])
+    rows = pd.concat([misses(even, tune(odd)), misses(odd, tune(even))])
+    inside_90 = rows["miss"].abs() < 1.645 * np.sqrt(rows["variance"] + rows["noise"])
+    rows["inside"] = inside_90.where(rows["variance"] > 0)
+    # The held-out half is a sample too, and its own noise is no error of the estimate's.
+    rows["square"] = rows["miss"] ** 2 - rows["noise"]
+    means = rows.groupby("tables", sort=False).mean()
+    table = {
+        "error": means["square"] ** 0.5,
+        "stated": means["variance"] ** 0.5,
+        "bias": means["miss"],
+        "inside": means["inside"],
+    }
+    print(f"{len(rows) // len(means)} PUMAs with {LEAST_SCORED:,} Hispanic people or more")
+    print(pd.DataFrame(table).astype(float).round(3).to_string())
 
 
 def write(tunings):
-    stored = {
-        lmg: {name: np.round(value, 5).tolist() for name, value in asdict(own).items()} for lmg, own in tunings.items()
-    }
+    stored = {}
+    for lmg, tuning in tunings.items():
+        stored[lmg] = {name: np.round(value, 5).tolist() for name, value in asdict(tuning).items()}
     text = yaml.safe_dump(stored, default_flow_style=None, sort_keys=False, width=120)
     (Path(__file__).parents[2] / "params" / "conversion.yaml").write_text(HEADER.format(names=", ".join(NAMES)) + text)
 

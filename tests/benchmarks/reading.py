@@ -20,6 +20,7 @@ def bare_parquet(paths, columns):
 
 @contextmanager
 def csv_member(path):
+    """Open the first CSV file in a zip archive."""
     with zipfile.ZipFile(path) as archive:
         yield archive.open(next(name for name in archive.namelist() if name.endswith(".csv")))
 
@@ -27,16 +28,18 @@ def csv_member(path):
 def bare_csv(paths, columns):
     options = pyarrow.csv.ConvertOptions(include_columns=columns)
     for path in paths:
-        with csv_member(path) if path.suffix == ".zip" else nullcontext(path) as source:
+        opened = csv_member(path) if path.suffix == ".zip" else nullcontext(path)
+        with opened as source:
             pyarrow.csv.read_csv(source, convert_options=options)
 
 
 def compare(label, paths, bare, columns, count=PAIRS):
-    """Each read is the second in a process of its own."""
-    pairs = [
-        (in_new_process(read_survey, paths, warm_up=True), in_new_process(bare, paths, columns, warm_up=True))
-        for _ in range(count)
-    ]
+    """Time our read of ``paths`` against a ``bare`` one. Each read is the second in a process of its own."""
+    pairs = []
+    for _ in range(count):
+        ours = in_new_process(read_survey, paths, warm_up=True)
+        theirs = in_new_process(bare, paths, columns, warm_up=True)
+        pairs.append((ours, theirs))
     show_use(f"Reading {label}", pairs, "pyarrow")
 
 
