@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tests.helpers import REPLICATES, person_frame
+from tests.data.test_vintages import PEOPLE, as_ipums
+from tests.helpers import REPLICATES, five_year_frame, person_frame
 from vra_lib import InputError
 from vra_lib.data.records.replicates import factors
 from vra_lib.data.records.weights import BuiltWeights
@@ -60,6 +61,17 @@ def test_a_bad_value_is_placed_whichever_way_its_column_is_read(people, form, co
     SAVERS[form](people, tmp_path / "people")
     with pytest.raises(InputError, match=message):
         read_survey([tmp_path / "people"])
+
+
+@pytest.mark.parametrize("source", ["person table", "reissue"])
+def test_the_totals_do_not_depend_on_the_tallys_blocks(people, source, monkeypatch):
+    monkeypatch.setattr("vra_lib.data.files.sources._BATCH_ROWS", 40)
+    if source == "reissue":  # whose two sets of PUMAs are merged
+        people = as_ipums(PEOPLE, 2022).assign(MULTYEAR=five_year_frame(PEOPLE, 2022)[1])
+    in_one_block = read_survey([people], older_pumas=False).tabulation
+    monkeypatch.setattr("vra_lib.data.tabulation.domain_sums._BLOCK_LENGTH", 4)
+    in_many_blocks = read_survey([people], older_pumas=False).tabulation
+    assert np.array_equal(in_many_blocks.totals, in_one_block.totals)
 
 
 def test_built_replicates_sum_as_if_each_person_had_their_own():

@@ -15,11 +15,10 @@ from vra_lib.data.geography.kinds import PUMA
 from vra_lib.data.groups import EVERYONE, all_groups
 from vra_lib.data.records.microdata import census_of, without_census
 from vra_lib.data.records.period import Evidence, Period, settle_period
-from vra_lib.data.records.persons import VOT, PersonSource
+from vra_lib.data.records.persons import PersonSource
 from vra_lib.data.survey_inputs import SurveyInputs, open_inputs
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.data.tabulation.assembly import tabulate
-from vra_lib.data.tabulation.cells import FULL_WEIGHT
 from vra_lib.data.tabulation.covariates import COVARIATES, OTHER_AIAN_RATES, STATE_RATES
 from vra_lib.data.tabulation.respondents import RespondentCounter, Respondents
 from vra_lib.data.tabulation.tally import Tally
@@ -145,7 +144,7 @@ def _check_consistent(tally: Tally, states: set[str]) -> None:
     are_fictional = [all_states()[state].fictional for state in states]
     if any(are_fictional) and not all(are_fictional):
         raise InputError("The records mix real states with the synthetic nation's (codes 80 to 99).")
-    if not tally.sums[: tally.domain_count, VOT:, FULL_WEIGHT].any():
+    if not tally.sums.has_adult_weight():
         raise InputError("The records hold nobody aged 18 or over with a positive weight.")
 
 

@@ -174,7 +174,7 @@ def _samples(tally: Tally, years: Sequence[int], censuses: Sequence[int]) -> lis
     for code, places in sorted(places_of_state.items()):
         rows = [tally.areas[area] for area in places]
         slots = tally.slots[rows, tabulated_keys().index(EVERYONE)]
-        by_depth = tally.sums[slots[slots != NO_ROW], :, : FULL_WEIGHT + 1].sum(axis=0)
+        by_depth = tally.sums.take(slots[slots != NO_ROW]).sum(axis=0)
         sums = by_depth[VOT:].sum(axis=0)
         # Any cut by age drops the infants, so they show that none was made.
         has_children = bool(tally.makeups[code].ages[:2].any())

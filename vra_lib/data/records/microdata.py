@@ -85,7 +85,7 @@ def entry_years(batch: Batch, column: str, foreign_born: Bools) -> Floats:
 def speakers(batch: Batch, columns: Sequence[str], codes: Mapping[str, Sequence[int]]) -> dict[str, Bools]:
     """Say who speaks each group's language at home: those with one of its ``codes`` in any of ``columns``."""
     spoken = [batch.numbers(column, blank_ok=True, coded=True) for column in columns if column in batch]
-    return {lmg: np.isin(spoken, language_codes).any(axis=0) for lmg, language_codes in codes.items()}
+    return {lmg: np.logical_or.reduce(np.isin(spoken, language_codes)) for lmg, language_codes in codes.items()}
 
 
 def place_in_puma(batch: Batch, state_column: str, puma_column: str) -> Placement:

@@ -12,7 +12,7 @@ from vra_lib.data.geography.kinds import GEO_TYPES, STATE
 from vra_lib.data.groups import tabulated_keys
 from vra_lib.data.records.persons import CIT, COUNTS, LEP, VOT
 from vra_lib.data.tabulation import SAMPLE_SIZES, WEIGHT_SQUARES, Tabulation, covariates
-from vra_lib.data.tabulation.cells import FULL_WEIGHT, RECORDS, SQUARED_WEIGHT, SUM_COLUMNS
+from vra_lib.data.tabulation.cells import FULL_WEIGHT, RECORDS, SQUARED_WEIGHT
 from vra_lib.data.tabulation.tally import NO_ROW, Tally
 from vra_lib.support.arrays import Floats, Ints
 
@@ -71,8 +71,10 @@ def _describe(ordered: list[Area], names: Mapping[Area, str]) -> pd.DataFrame:
 
 def _trait_sums(tally: Tally, links: _Links, area_count: int) -> dict[str, Floats]:
     """Return the sums (areas, 2) of each trait that all the records have."""
+    ones = np.ones(len(links.area_row))
+    counts_toward = scipy.sparse.csr_array((ones, (links.area_row, links.tally_row)), (area_count, len(tally.areas)))
     return {
-        name: _add_up(sums, links.tally_row, links.area_row, area_count)
+        name: counts_toward @ sums[: len(tally.areas)]
         for name, sums in tally.traits.items()
         if name not in tally.missing_traits
     }
@@ -85,9 +87,7 @@ def _nested_totals(tally: Tally, links: _Links, area_count: int) -> tuple[pd.Dat
     domain_codes, domain_of = np.unique(key * area_count + links.area_row[link], return_inverse=True)
     key_of_domain, area_of_domain = np.divmod(domain_codes, area_count)
 
-    flat_sums = tally.sums.reshape(len(tally.sums), len(COUNTS) * SUM_COLUMNS)
-    sums = _add_up(flat_sums, slots[link, key], domain_of, len(domain_codes))
-    sums = sums.reshape(len(domain_codes), len(COUNTS), SUM_COLUMNS)
+    sums = tally.sums.add_up(slots[link, key], domain_of, len(domain_codes))
     # The tally has each person at one depth alone. From the narrowest up, make each count take in the next.
     for depth in reversed(range(len(COUNTS) - 1)):
         sums[:, depth] += sums[:, depth + 1]
@@ -96,9 +96,3 @@ def _nested_totals(tally: Tally, links: _Links, area_count: int) -> tuple[pd.Dat
     domains[list(SAMPLE_SIZES)] = sums[:, :, RECORDS].astype(np.int64)
     domains[list(WEIGHT_SQUARES)] = sums[:, [VOT, CIT, LEP], SQUARED_WEIGHT]
     return domains, sums[:, :, FULL_WEIGHT:]
-
-
-def _add_up(rows: Floats, sources: Ints, targets: Ints, target_count: int) -> Floats:
-    """Return ``target_count`` rows, in which row ``sources[i]`` of ``rows`` has been added to row ``targets[i]``."""
-    incidence = scipy.sparse.csr_array((np.ones(len(sources)), (targets, sources)), shape=(target_count, len(rows)))
-    return incidence @ rows

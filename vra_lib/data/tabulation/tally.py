@@ -11,7 +11,7 @@ from vra_lib.data.geography.kinds import TRIBAL_AREAS
 from vra_lib.data.groups import all_groups, tabulated_keys
 from vra_lib.data.records.coding import distinct_pairs
 from vra_lib.data.records.makeup import Makeup, take_note
-from vra_lib.data.records.persons import COUNTS, VOT, Persons, PersonSource, Placement
+from vra_lib.data.records.persons import VOT, Persons, PersonSource, Placement
 from vra_lib.data.records.replicate_columns import replicate_doubts
 from vra_lib.data.tabulation.cells import (
     FIRST_REPLICATE,
@@ -23,6 +23,7 @@ from vra_lib.data.tabulation.cells import (
     add_rows,
     gather,
 )
+from vra_lib.data.tabulation.domain_sums import DomainSums
 from vra_lib.data.tabulation.respondents import RespondentCounter
 from vra_lib.support.arrays import Floats, Ints
 from vra_lib.support.errors import InputError
@@ -41,16 +42,16 @@ _FINGERPRINT_COLUMNS = [RECORDS, FULL_WEIGHT, FIRST_REPLICATE, FIRST_REPLICATE +
 class Tally:
     """Weighted totals for each area and group (a *domain*), and sums of traits for each area.
 
-    Its arrays grow as new areas and domains appear, and have spare rows at their ends.
+    The arrays by area grow as new areas appear, and have spare rows at their ends.
 
     Attributes
     ----------
     areas
         Each area's row in ``slots`` and in ``traits``.
     slots : (areas, tabulated keys)
-        Each domain's row in ``sums``, or ``NO_ROW``.
-    sums : (domains, depths, ``SUM_COLUMNS``)
-        The number and the weights of a domain's people at exactly each depth. The first ``domain_count`` are in use.
+        Each domain's slot in ``sums``, or ``NO_ROW``.
+    sums
+        The number and the weights of each domain's people.
     traits
         For each trait, (areas, 2): its weighted sum over adults, and the weight of those it applies to.
     missing_traits
@@ -68,8 +69,7 @@ class Tally:
     def __init__(self, respondents: RespondentCounter | None = None) -> None:
         self.areas: dict[Area, int] = {}
         self.slots = np.empty((0, len(tabulated_keys())), dtype=np.int64)
-        self.sums = np.zeros((0, len(COUNTS), SUM_COLUMNS))
-        self.domain_count = 0
+        self.sums = DomainSums()
         self.traits: dict[str, Floats] = {}
         self.missing_traits: set[str] = set()
         self.latest_entry_year = 0.0
@@ -110,7 +110,7 @@ class Tally:
             arriving, present = self.slots[old_row], new_slots[new_row]
             # A group that the new area already has is added to its sums. Any other keeps the sums that it had.
             in_both = (arriving != NO_ROW) & (present != NO_ROW)
-            self.sums[present[in_both]] += self.sums[arriving[in_both]]
+            self.sums.merge(arriving[in_both], into=present[in_both])
             new_slots[new_row] = np.where(present != NO_ROW, present, arriving)
         for name, old_sums in self.traits.items():
             self.traits[name] = np.zeros((len(new_areas), 2))
@@ -156,20 +156,16 @@ class Tally:
         link, key = cells.memberships[cell].nonzero()
         slots = self._slots_of(area_row[link], key)
         member_cell = cell[link]
-        # This view of the sums has a row for each domain and depth.
-        by_domain_and_depth = self.sums.reshape(-1, SUM_COLUMNS)
-        add_rows(by_domain_and_depth, slots * len(COUNTS) + cells.depth[member_cell], cells.sums, member_cell)
+        self.sums.add(slots, cells.depth[member_cell], cells.sums, member_cell)
 
     def _slots_of(self, area_row: Ints, key: Ints) -> Ints:
-        """Return the row of ``sums`` of each pair of an area and a tabulated key, and give new pairs the next rows."""
+        """Return the slot of each pair of an area and a tabulated key, and make slots for new pairs."""
         flat_slots = self.slots.reshape(-1)  # a view, through which ``slots`` is changed
         domains = area_row * len(tabulated_keys()) + key
         new_domains = np.unique(domains[flat_slots[domains] == NO_ROW])
-        flat_slots[new_domains] = self.domain_count + np.arange(len(new_domains))
-        self.domain_count += len(new_domains)
-        if self.domain_count > MAX_DOMAINS:
+        if len(self.sums) + len(new_domains) > MAX_DOMAINS:
             raise InputError(f"The records have more pairs of area and group than the limit of {MAX_DOMAINS:,}.")
-        self.sums = _with_room(self.sums, self.domain_count)
+        flat_slots[new_domains] = self.sums.new_slots(len(new_domains))
         return flat_slots[domains]
 
     def _add_traits(self, cells: Cells, cell: Ints, area_row: Ints) -> None:
@@ -249,12 +245,10 @@ def _links(area_rows: Sequence[Ints]) -> tuple[Ints, Ints]:
 def _with_room(array: np.ndarray, rows: int, fill: int = 0) -> np.ndarray:
     """Return an array that has at least ``rows``: this one, or a longer copy whose new rows hold ``fill``.
 
-    Doubling the length keeps the copies few. Spare rows of zeros take no memory until they are written to.
+    Doubling the length keeps the copies few.
     """
     if rows <= len(array):
         return array
-    longer = np.zeros((max(rows, 2 * len(array)), *array.shape[1:]), array.dtype)
+    longer = np.full((max(rows, 2 * len(array)), *array.shape[1:]), fill, array.dtype)
     longer[: len(array)] = array
-    if fill:
-        longer[len(array) :] = fill
     return longer
