@@ -3,8 +3,8 @@
 A call to the C library's ``exp`` forces a loop to take one element at a time, and the quadrature kernels
 do little else. These versions are plain arithmetic without branches, good to a few units in the last place.
 
-They are kept for what they save. With the C library's ``exp`` in place of ours, MLN-D with 80 refits takes 2.3 times
-as long, and MLN-F 2.0 times. With its ``log1p`` as well, both take 3.6 times as long. Those are medians of 9
+They are kept for what they save. With the C library's ``exp`` in place of ours, MLN-D with 80 refits takes 2.4 times
+as long, and MLN-F 2.3 times. With its ``log1p`` as well, both take 3.8 times as long. Those are medians of 9
 alternating pairs of CPU times of ``vra_lib.fit`` on the 3,309 reference areas, on one core of an AMD EPYC with
 AVX-512, under numba 0.65 without SVML, and glibc 2.36. ``python -m tests.benchmarks.exponential`` repeats the timing.
 """
