@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import vra_lib
-from tests.helpers import crosswalk_frame, pums_frame
+from tests.helpers import crosswalk_frame, person_frame, pums_frame
 from tests.localities import world
 from vra_lib.coverage.chances import chance_of_coverage
 from vra_lib.coverage.determinations import decide
@@ -117,3 +117,12 @@ def test_a_state_does_not_cover_itself():
     params = {"thresholds": {"percent": 1, "national_illiteracy": round(100 * state["ill_rate"], 2)}}
     state = vra_lib.run(world.records(), **arguments, params=params).estimates.iloc[0]
     assert state["geo_type"] == "state" and state["p_covered"] == pytest.approx(0.5, abs=0.05)
+
+
+@pytest.mark.parametrize("method", ["official", "calibrated"])
+def test_a_modelled_count_over_the_sampled_citizens_is_a_share_of_1_and_its_folder_opens(method):
+    thai, small = {"groups": "thai", "limited_english": 1}, {"jurisdiction": "003"}
+    people = person_frame((200, thai), (1, thai | small | {"citizen": 0, "weight": 500}), (1, small | {"weight": 1}))
+    params = {"jurisdiction": {"rules": [{"name": "one rate", "cit": "pooled", "lep": "pooled"}]}}
+    row = vra_lib.run(people, lmg="thai", method=method, params=params).estimates.iloc[-1]
+    assert row["lep"] > row["base"] and row["lep_prop"] == 1

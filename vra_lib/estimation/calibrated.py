@@ -99,7 +99,7 @@ def fit_areas(table: GroupTable, around: Surroundings, rules: ModelRules) -> Ite
         covariates = []
         for stage, request in zip(STAGES, requests, strict=True):
             names = [*request.covariates, *_added_covariates(stage, areas, rules)]
-            covariates.append({name: _values(name, areas)[rows] for name in names})
+            covariates.append({name: size_covariates.covariate_values(name, areas)[rows] for name in names})
         sampled_rows = rows[: len(part.areas)]
         sample = replace(sample_of(part), usual_weight=areas["usual_weight"].to_numpy()[sampled_rows])
         is_tribal = kind_of_geography(table.geography).role is Role.TRIBAL_AREA
@@ -168,10 +168,6 @@ def _added_covariates(stage: str, areas: pd.DataFrame, rules: ModelRules) -> lis
     if stage in rules.calibrated.area_covariates_join:
         names += [name for name in rules.area_covariates if name in areas and not rules.naming(name, CALIBRATED)]
     return names
-
-
-def _values(name: str, areas: pd.DataFrame) -> Floats:
-    return size_covariates.derived(name, areas) if size_covariates.is_derived(name) else areas[name].to_numpy(float)
 
 
 def _fit_stages(

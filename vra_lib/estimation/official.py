@@ -110,10 +110,8 @@ def _available(
             steps.append(Step("covariate-unavailable", f"dropped {name}: not available from this input"))
         elif column in STATE_RATES and areas["state"].nunique() < min_states:
             steps.append(Step("covariate-too-few-states", f"dropped {name}: only {areas['state'].nunique()} state(s)"))
-        elif size_covariates.is_derived(name):
-            covariates[name] = size_covariates.derived(name, areas)
         else:
-            covariates[name] = areas[name].to_numpy(dtype=float)
+            covariates[name] = size_covariates.covariate_values(name, areas)
     return covariates, tuple(steps)
 
 

@@ -33,9 +33,11 @@ def modelled_estimates(vot: Floats, fit: ModelFit, base: Floats) -> pd.DataFrame
     lep = cit * lep_rate
     ill = lep * ill_rate
     estimates = _summarize(vot, cit, lep, ill, ratio(lep, base), ill_rate)
-    if fit.posterior is None:
-        return estimates
-    return estimates.assign(**_posterior_errors(estimates, rates[:, 0], fit.posterior, base))
+    if fit.posterior is not None:
+        estimates = estimates.assign(**_posterior_errors(estimates, rates[:, 0], fit.posterior, base))
+    # The count is modelled and the base is direct, so in a tiny sample the first can exceed the second.
+    estimates["lep_prop"] = estimates["lep_prop"].clip(upper=1)
+    return estimates
 
 
 def _summarize(*quantities: Floats) -> pd.DataFrame:

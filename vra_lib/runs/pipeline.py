@@ -186,7 +186,7 @@ def _describe(request: Request, inputs: _Inputs, settings: dict[str, Any], notic
         "notices": plain_notices,
         "warnings": warnings,
         "standing_notices": [notice for notice in dict.fromkeys(notices) if isinstance(notice, Standing)],
-        "notice_codes": sorted({notice.code for notice in notices if isinstance(notice, Notice)}),
+        "notice_codes": sorted({notice.code for notice in notices}),
         "versions": {"python": platform.python_version()} | package_versions(),
         "fingerprint": hashlib.sha256(json.dumps([given, settings, code_checksum()]).encode()).hexdigest(),
         **settings,

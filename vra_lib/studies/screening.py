@@ -18,11 +18,12 @@ from vra_lib.data.tabulation import size_covariates
 from vra_lib.data.tabulation.covariates import COVARIATES, OTHER_AIAN_RATES, STATE_RATES
 from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.model_classes import Outcome
+from vra_lib.estimation.rules import rules_section
 from vra_lib.models import mln_d
 from vra_lib.models.results import STAGES, Status
 from vra_lib.runs.run_folder import Run
 from vra_lib.studies.diagnostics import JURISDICTION, MAIN_GEOGRAPHIES
-from vra_lib.studies.subject import Subject, rules_section
+from vra_lib.studies.subject import Subject
 from vra_lib.support.errors import InputError, suggest
 
 #: The names of each stage's covariates.

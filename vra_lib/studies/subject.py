@@ -8,20 +8,20 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from vra_lib.data.geography.kinds import AIA, GEO_LABELS, Role, kind_of_geography
+from vra_lib.data.geography.kinds import GEO_LABELS
 from vra_lib.data.groups import Group
 from vra_lib.data.tabulation import GroupTable, Tabulation
-from vra_lib.data.tabulation.size_covariates import derived, is_derived
+from vra_lib.data.tabulation.size_covariates import covariate_values
 from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.model_classes import Options, Outcome, fit_model
 from vra_lib.estimation.quantities import direct_estimates, modelled_estimates
 from vra_lib.estimation.records import random_stream
-from vra_lib.estimation.rules import POOLED, BayesRules, Fallback, ModelRules
+from vra_lib.estimation.rules import POOLED, BayesRules, Fallback, rules_section
 from vra_lib.models.counts import scale_counts
 from vra_lib.models.registry import DEFAULT_MODEL
 from vra_lib.models.results import STAGES, ModelFit
 from vra_lib.runs.run_folder import Run
-from vra_lib.studies.diagnostics import JURISDICTION, MAIN_GEOGRAPHIES, discrepancies, main_table_in, replicate_counts
+from vra_lib.studies.diagnostics import MAIN_GEOGRAPHIES, discrepancies, main_table_in, replicate_counts
 from vra_lib.studies.samples import GEOGRAPHY_LABELS, size_class
 from vra_lib.support.arrays import Floats
 from vra_lib.support.errors import InputError
@@ -205,18 +205,7 @@ def in_region(table: GroupTable, region: str) -> GroupTable:
 
 def covariate_columns(areas: pd.DataFrame, names: Sequence[str]) -> dict[str, Floats]:
     """Return covariates by name: columns of ``areas``, or classes of sample size that are derived from them."""
-    columns = {}
-    for name in names:
-        values = derived(name, areas) if is_derived(name) else areas[name]
-        columns[name] = np.asarray(values, dtype=float)
-    return columns
-
-
-def rules_section(geography: str) -> str:
-    """Return the section of a parameter file that has a geography's rules. Without its own, it takes its role's."""
-    if geography in ModelRules.model_fields:
-        return geography
-    return AIA if kind_of_geography(geography).role is Role.TRIBAL_AREA else JURISDICTION
+    return {name: covariate_values(name, areas) for name in names}
 
 
 def thinness(areas: int, with_lep: int) -> str:

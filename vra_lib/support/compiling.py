@@ -48,7 +48,10 @@ def inlined(function: F) -> F:
 
 
 def pasted(function: F) -> F:
-    """Mark a part that only calls other parts. Compiled apart, it would have them all optimised once more."""
+    """Mark a part that is pasted into its caller, and not compiled apart.
+
+    Use it for one that only calls other parts, which would all be optimised once more, or where a timing shows a gain.
+    """
     return njit(inline="always")(function)
 
 

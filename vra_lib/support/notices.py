@@ -13,8 +13,8 @@ class Notice(str):
 
     code: str
 
-    def __new__(cls, code: str, sentence: str | None = None) -> Self:
-        notice = super().__new__(cls, code if sentence is None else sentence)
+    def __new__(cls, code: str, sentence: str) -> Self:
+        notice = super().__new__(cls, sentence)
         notice.code = code
         return notice
 
@@ -38,7 +38,7 @@ class Detour(Step):
     """A fallback that changes only how a model's numbers are computed, such as another sampler."""
 
 
-def sort_out(messages: Iterable[str]) -> tuple[list[str], list[str]]:
+def sort_out(messages: Iterable[Notice]) -> tuple[list[str], list[str]]:
     """Return the sentences of the notices and those of the warnings, each once and in order."""
     distinct = list(dict.fromkeys(messages))
     warnings = [str(message) for message in distinct if isinstance(message, Doubt)]

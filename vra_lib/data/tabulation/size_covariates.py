@@ -48,6 +48,11 @@ def derived(name: str, areas: pd.DataFrame) -> Floats:
     return indicator * areas[covariate].to_numpy(dtype=float)
 
 
+def covariate_values(name: str, areas: pd.DataFrame) -> Floats:
+    """Return any covariate in each of the ``areas``: one that is derived from the sample size, or else a column."""
+    return derived(name, areas) if is_derived(name) else areas[name].to_numpy(dtype=float)
+
+
 def meaning(name: str) -> str:
     """Say in words what a class or an interaction is."""
     size_class, _, covariate = name.partition(":")

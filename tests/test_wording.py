@@ -1,0 +1,64 @@
+"""Rewording a message changes no behaviour, and an old folder's sentences are still understood."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import vra_lib
+from tests.helpers import crosswalk_frame, pums_frame
+from tests.localities import world
+from vra_lib.localities.place_notes import PlaceNote
+from vra_lib.runs.decisions import decisions
+from vra_lib.studies.cautions import cautions
+from vra_lib.support.notices import Notice
+
+
+def with_tables():
+    tables = [world.table("C16001").iloc[:-1], world.table("B03002")]
+    crosswalk = [part.iloc[1:12] for part in world.tracts()]
+    return vra_lib.run(world.records(), tables=tables, crosswalk=crosswalk, jobs=1)
+
+
+def with_a_puma_missing():
+    people = pd.concat([pums_frame(3000).query("PUMA != '00200'"), pums_frame(state="25")])
+    crosswalk = pd.concat([crosswalk_frame(), crosswalk_frame("25")])
+    return vra_lib.run(people, crosswalk=crosswalk, method="calibrated", jobs=1)
+
+
+def behaviour(run):
+    """Return all that a run decided and counted, without its words."""
+    rows = decisions(run)
+    return {
+        "numbers": [table.select_dtypes(["number", "bool"]).to_csv() for table in (rows, run.models)],
+        "codes": run.info["notice_codes"],
+        "counts": [len(run.info[key]) for key in ("notices", "warnings", "standing_notices")],
+        "notes": [list(note.holds(run.allocation.areas)) for note in PlaceNote],
+        "has a caveat": list(rows["caveat"] != ""),
+        "cautions": [(caution.code, sorted(caution)) for caution in cautions(run, rows, run.models)],
+    }
+
+
+@pytest.mark.parametrize("make", [with_tables, with_a_puma_missing])
+def test_a_run_is_the_same_with_every_message_written_backwards(make, monkeypatch):
+    plain = make()
+    expected, new = behaviour(plain), Notice.__new__
+    monkeypatch.setattr(Notice, "__new__", lambda cls, code, sentence: new(cls, code, sentence[::-1]))
+    for note in PlaceNote:
+        monkeypatch.setattr(note, "_value_", note.value[::-1])
+    backwards = make()
+    assert not set(backwards.info["notices"]) & set(plain.info["notices"])
+    assert list(backwards.allocation.areas["note"]) != list(plain.allocation.areas["note"])
+    assert behaviour(backwards) == expected
+
+
+@pytest.mark.parametrize("make", [with_tables, with_a_puma_missing])
+def test_a_folder_without_codes_gives_the_same_facts_from_its_sentences(make):
+    new = make()
+    expected = behaviour(new) | {"codes": []}
+    info = {key: value for key, value in new.info.items() if key not in ("notice_codes", "partial_states")}
+    (new.folder / "run.json").write_text(json.dumps(info))
+    places = new.allocation.areas.drop(columns=[note.column for note in PlaceNote])
+    places.to_parquet(new.folder / "tabulation" / "counties.parquet")
+    old = vra_lib.load(new.folder)
+    assert behaviour(old) == expected and old.partial_states == new.partial_states
