@@ -29,7 +29,7 @@ from matplotlib.ticker import MaxNLocator
 from scipy import special, stats
 
 import vra_lib
-from vra_lib.data.geography.kinds import GEO_LABELS
+from vra_lib.data.geography.kinds import GEO_LABELS, PUMA
 from vra_lib.reporting import tables
 from vra_lib.reporting.display import (
     COUNT,
@@ -66,7 +66,7 @@ banner(run)
 # ## 1. The answer
 
 # %%
-sampled_unit = "PUMA" if areas.geography == "puma" else "jurisdiction"
+sampled_unit = GEO_LABELS[PUMA] if areas.geography == PUMA else "jurisdiction"
 unit = "jurisdiction" if run.is_allocated else sampled_unit
 covered, close = rows[rows["covered"] == 1], rows[rows["too_close"] != ""]
 say(
@@ -361,7 +361,7 @@ say("The direct total is {total:,.0f}, with a standard error of {error:,.0f}.", 
 
 # %%
 STAGE_TITLES = {"cit": "Citizen", "lep": "Limited-English", "ill": "Illiterate"}
-PALETTE = {"Jurisdictions": COLOURS["model"], "PUMAs": COLOURS["model"], "AIAs": "#882255", "ANRCs": "#999933"}
+PALETTE = dict.fromkeys(GEOGRAPHY_LABELS.values(), COLOURS["model"]) | {"AIAs": "#882255", "ANRCs": "#999933"}
 gaps = gaps.assign(where=gaps["geo_type"].map(GEOGRAPHY_LABELS))
 order = sorted(set(gaps["size"]), key=lambda size: int(re.match(r"\d*", size)[0] or 10**6))
 alt = "Standardised discrepancies of the three counts, by class of sample size. The table has the values."

@@ -1,6 +1,8 @@
 """Rewording a message changes no behaviour, and an old folder's sentences are still understood."""
 
 import json
+import sys
+from zlib import crc32
 
 import pandas as pd
 import pytest
@@ -35,21 +37,34 @@ def behaviour(run):
         "counts": [len(run.info[key]) for key in ("notices", "warnings", "standing_notices")],
         "notes": [list(note.holds(run.allocation.areas)) for note in PlaceNote],
         "has a caveat": list(rows["caveat"] != ""),
-        "cautions": [(caution.code, sorted(caution)) for caution in cautions(run, rows, run.models)],
+        "cautions": [caution.code for caution in cautions(run, rows, run.models)],
     }
 
 
-@pytest.mark.parametrize("make", [with_tables, with_a_puma_missing])
-def test_a_run_is_the_same_with_every_message_written_backwards(make, monkeypatch):
-    plain = make()
-    expected, new = behaviour(plain), Notice.__new__
-    monkeypatch.setattr(Notice, "__new__", lambda cls, code, sentence: new(cls, code, sentence[::-1]))
+def reword_every_message(monkeypatch):
+    def gibberish(sentence):
+        return f"Message {crc32(sentence.encode())}."
+
+    new = Notice.__new__
+    monkeypatch.setattr(Notice, "__new__", lambda cls, code, sentence: new(cls, code, gibberish(sentence)))
     for note in PlaceNote:
-        monkeypatch.setattr(note, "_value_", note.value[::-1])
-    backwards = make()
-    assert not set(backwards.info["notices"]) & set(plain.info["notices"])
-    assert list(backwards.allocation.areas["note"]) != list(plain.allocation.areas["note"])
-    assert behaviour(backwards) == expected
+        monkeypatch.setattr(note, "_value_", gibberish(note.value))
+    # Some notices are constants, which were made on import.
+    for module in [module for name, module in sys.modules.items() if name.startswith("vra_lib.")]:
+        for name, value in list(vars(module).items()):
+            if isinstance(value, Notice):
+                monkeypatch.setattr(module, name, type(value)(value.code, value))
+
+
+@pytest.mark.parametrize("make", [with_tables, with_a_puma_missing])
+def test_a_run_is_the_same_with_every_message_reworded(make, monkeypatch):
+    plain = make()
+    expected = behaviour(plain)
+    reword_every_message(monkeypatch)
+    reworded = make()
+    assert not set(reworded.info["notices"]) & set(plain.info["notices"])
+    assert list(reworded.allocation.areas["note"]) != list(plain.allocation.areas["note"])
+    assert behaviour(reworded) == expected
 
 
 @pytest.mark.parametrize("make", [with_tables, with_a_puma_missing])

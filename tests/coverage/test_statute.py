@@ -12,6 +12,7 @@ from vra_lib.data.survey import read_survey
 from vra_lib.estimation.uncertainty import Drawn, own_chances
 from vra_lib.law.definition import Thresholds, section_203
 from vra_lib.law.statute import percentage
+from vra_lib.law.units import legal_units
 
 RULE = section_203()
 
@@ -114,3 +115,9 @@ def test_the_file_has_the_statutes_thresholds():
 def test_each_other_field_of_a_law_changes_an_answer(places, change, rows, place):
     as_written = decided(places, *rows)["covered"][place]
     assert decided(places, *rows, rule=RULE.model_copy(update=change))["covered"][place] == 1 - as_written
+
+
+def test_a_county_with_an_invented_states_code_is_a_county():
+    """The released lessons number their counties from 80001, and 80 is also an invented state of towns."""
+    areas = pd.DataFrame({"geo_type": "county", "geo_id": ["80001", "25001", "35001"]})
+    assert list(legal_units(RULE, areas).is_jurisdiction) == [True, False, True]

@@ -52,7 +52,11 @@ def legal_units(law: Law, areas: pd.DataFrame) -> Units:
 
 
 def is_county_of_towns(areas: pd.DataFrame) -> Bools:
-    """Mark the counties of the states in which towns run the elections."""
-    states_of_towns = [code for code, state in all_states().items() if state.jurisdiction_type != COUNTY]
+    """Mark the counties of the eight states in which towns run the elections.
+
+    The codes of invented states are free for anyone's examples, so a county with such a code is always a county.
+    """
+    real_states = [state for state in all_states().values() if not state.fictional]
+    states_of_towns = [state.code for state in real_states if state.jurisdiction_type != COUNTY]
     state_codes = areas["geo_id"].to_numpy(dtype="U2")  # the first two characters
     return (areas["geo_type"].to_numpy() == COUNTY) & np.isin(state_codes, states_of_towns)
