@@ -28,7 +28,8 @@ import vra_lib
 from vra_lib.data.geography.kinds import JURISDICTIONS
 from vra_lib.data.groups import all_groups
 from vra_lib.data.records.persons import COUNTS, nesting_depth
-from vra_lib.law.statute import percentage
+from vra_lib.law.statute import apply_law
+from vra_lib.law.units import legal_units
 from vra_lib.reporting import tables
 from vra_lib.reporting.display import COUNT, banner, plural, say, table, versions
 from vra_lib.reporting.figures import data as figures
@@ -205,12 +206,15 @@ else:
 # The doubt decides coverage only where the illiteracy test is passed and the count threshold is not.
 
 # %%
-illiterate = 100 * undecided["ill_rate_direct"] >= run.thresholds.national_illiteracy
-critical = undecided[illiterate & (undecided["lep_direct"] < run.thresholds.count)]
+units = legal_units(run.law, undecided)
+by_direct = apply_law(run.law, units, undecided["lep_direct"], undecided["ill_direct"], undecided["base"])
+by_model = apply_law(run.law, units, undecided["lep"], undecided["ill"], undecided["base"])
+is_critical = by_direct.over_illiteracy & ~by_direct.over_count
+critical = undecided[is_critical]
 say(
     "On the direct estimates, that is so in {domains}. This run's own estimates put {over} of them over {percent:g}%.",
     domains=plural(len(critical), "domain"),
-    over=(percentage(critical["lep"], critical["base"]) > run.thresholds.percent).sum(),
+    over=(is_critical & by_model.over_percent).sum(),
     percent=run.thresholds.percent,
 )
 

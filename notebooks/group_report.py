@@ -116,12 +116,16 @@ if run.is_allocated or run.outlines is not None:
 
 
 # %%
+def is_notable(rows, large=0.8):
+    """Mark the sampled places that are covered, too close to call, or at this share of a size threshold."""
+    return rows["n"].notna() & ((rows["covered"] == 1) | (rows["too_close"] != "") | (rows["closeness"] >= large))
+
+
 def places_to_draw(rows, most=40, large=0.8):
-    """Return the places that are covered, close or large, as many as fit, and a sentence on any that do not."""
-    sampled = rows[rows["n"].notna()]
-    notable = sampled[(sampled["covered"] == 1) | (sampled["too_close"] != "") | (sampled["closeness"] >= large)]
+    """Return the notable places, as many as fit, and a sentence on any that do not."""
+    notable = rows[is_notable(rows, large)]
     if notable.empty:
-        return sampled.head(8), "No place is covered or near a threshold. These come nearest."
+        return rows[rows["n"].notna()].head(8), "No place is covered or near a threshold. These come nearest."
     if len(notable) <= most:
         return (
             notable,
@@ -141,7 +145,7 @@ say(
     "respondents alone.",
     which=which,
 )
-if "first figure" in which:
+if len(drawn) < is_notable(rows).sum():
     figures.triggers(rows, run.thresholds)
 counts = {name: drawn[name].where(drawn["jurisdiction"]) for name in drawn.filter(regex="^lep(_direct|_low|_high)?$")}
 figures.intervals(drawn.assign(**counts), run.thresholds)

@@ -345,7 +345,7 @@ table(ahead, columns, "The forecast, likeliest first", limit=100)
 
 
 # %%
-def answer(scores, measure):
+def answer(scores, measure, has_truth=True):
     """Say what the past does over all sampled areas."""
     overall, subject = scores.iloc[-1], f"the {measure.lower()} of the LEP share"
     if overall["clear"]:
@@ -355,7 +355,7 @@ def answer(scores, measure):
         text = (
             f"Over all sampled areas, the past changes {subject} by {overall['change']:+.1%}, which is within chance."
         )
-    if measure == "Posterior sd":
+    if not has_truth:
         text += " That is the models' own account, and no test of their accuracy."
     return text
 
@@ -446,7 +446,7 @@ def covariate_finding(noise, overlap, last):
 rivals = {"direct": "direct estimates", "run": "the run's method"} if "truth" in last else {}
 if rivals and "bare" in fits:
     rivals["bare"], errors["bare"] = "itself without covariates", scored["bare"] - scored["truth"]
-say("**{lead}**", lead=answer(scores, measure))
+say("**{lead}**", lead=answer(scores, measure, has_truth="truth" in last))
 bullets(
     [
         class_finding(scores),

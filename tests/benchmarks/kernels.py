@@ -8,6 +8,7 @@ import os
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from types import SimpleNamespace
 
 from tests.benchmarks.measuring import LONG_PAIRS, command, pin, show_pairs
 
@@ -41,12 +42,11 @@ def demonstration(program):
     with TemporaryDirectory() as scratch:
         cpu_before = cpu_of_children()
         use = command([sys.executable, "-c", program, "run", "--out", Path(scratch, "run")])
-        use.cpu = cpu_of_children() - cpu_before
-    return use
+    return SimpleNamespace(seconds=use.seconds, gigabytes=use.gigabytes, cpu=cpu_of_children() - cpu_before)
 
 
 def main(pair_count):
-    demonstration(SHARED)
+    demonstration(SHARED)  # which compiles
     pairs = []
     for number in range(pair_count):
         order = [SHARED, FRESH] if number % 2 == 0 else [FRESH, SHARED]

@@ -33,7 +33,7 @@ def test_the_answer_is_of_sampled_areas(errors, words):
 
 
 def test_a_smaller_posterior_sd_is_not_passed_off_as_accuracy():
-    assert "no test of their accuracy" in page.answer(scores_of(few=0.9 * STEADY), "Posterior sd")
+    assert "no test of their accuracy" in page.answer(scores_of(few=0.9 * STEADY), "Posterior sd", has_truth=False)
 
 
 def test_the_class_with_the_largest_gain_is_not_praised_for_its_luck():

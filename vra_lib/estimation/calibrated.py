@@ -183,6 +183,7 @@ def _fit_stages(
     unsampled = known.shape[1] - sampled
 
     def fit(trials: Floats, rates: Floats, covariates: Sequence[Mapping[str, Floats]]) -> list[RegularizedFit]:
+        """Fit each stage to its effective ``trials`` and direct ``rates``, which are (3, sampled areas)."""
         fits = []
         for prior, stage_trials, stage_rates, columns in zip(priors, trials, rates, covariates, strict=True):
             in_sampled = {name: values[:sampled] for name, values in columns.items()}

@@ -1,7 +1,7 @@
 """Set the published tables beside the state's population, the records and one another.
 
-Each check gives warnings, and *gaps*: for each place (row) and table (column), the log ratio by which the table may be
-wrong there, or 0. A gap is added to the table's errors as one more standard deviation. So a table in doubt loses
+Each check gives warnings, and *doubts*: for each place (row) and table (column), the log ratio by which the table may
+be wrong there, or 0. A doubt is added to the table's errors as one more standard deviation. So a table in doubt loses
 weight to the others, and where there is no other, the interval widens.
 
 Limits are wide, because real places differ in ways that no margin shows. They are meant for a table that is not what
@@ -87,63 +87,63 @@ class _Misfit:
 def check_sizes(
     published: PublishedTables, respondents: Respondents, groups: Sequence[str], partial: Collection[str]
 ) -> tuple[pd.DataFrame, list[Notice]]:
-    """Return the gaps and warnings from the tables' sizes. The records hold only part of the ``partial`` states.
+    """Return the doubts and warnings from the tables' sizes. The records hold only part of the ``partial`` states.
 
     Each table is first set beside its states' populations and the records, and then beside each other table.
     """
     misfits = list(_against_population(published))
     for lmg in groups:
         misfits += _against_records(published, respondents, lmg, partial)
-    gaps, warnings = _gaps_of_misfits(published, misfits)
+    doubts, warnings = _doubts_of_misfits(published, misfits)
 
     for first, second in combinations(published.tables, 2):
-        neither_in_doubt = (gaps[first] == 0) & (gaps[second] == 0)  # elsewhere, the fault is known already
+        neither_in_doubt = (doubts[first] == 0) & (doubts[second] == 0)  # elsewhere, the fault is known already
         gap = _gap_between_totals(published, first, second).where(neither_in_doubt, 0)
         if gap.any():
-            gaps[[first, second]] = gaps[[first, second]].clip(lower=gap, axis=0)
+            doubts[[first, second]] = doubts[[first, second]].clip(lower=gap, axis=0)
             sentence = _disagreement(published, first, second, gap, " on how many people live")
             warnings.append(Doubt("tables-disagree-on-totals", sentence))
-    return gaps, warnings
+    return doubts, warnings
 
 
 def check_estimates(
     published: PublishedTables, lmg: str, alone: dict[str, tuple[pd.Series, pd.Series]]
 ) -> tuple[pd.DataFrame, list[Notice]]:
-    """Return the gaps and warnings from tables that give far different estimates of one group.
+    """Return the doubts and warnings from tables that give far different estimates of one group.
 
     ``alone`` has, for each table, what it would give by itself: each place's log count, and its standard error.
     """
-    gaps = _no_gaps(published)
+    doubts = _no_doubts(published)
     warnings: list[Notice] = []
     subject = f", far beyond their errors, on how many limited-English {all_groups()[lmg].name} citizens live"
     for first, second in combinations(alone, 2):
         # Nothing says which is wrong. With half the gap each, the interval takes in what either gives alone.
         gap = _gap_between_estimates(published, alone[first], alone[second]) / 2
         if gap.any():
-            gaps[[first, second]] = gaps[[first, second]].clip(lower=gap, axis=0)
+            doubts[[first, second]] = doubts[[first, second]].clip(lower=gap, axis=0)
             sentence = _disagreement(published, first, second, gap, subject)
             warnings.append(Doubt("tables-disagree-on-group", sentence))
-    return gaps, warnings
+    return doubts, warnings
 
 
-def _no_gaps(published: PublishedTables) -> pd.DataFrame:
+def _no_doubts(published: PublishedTables) -> pd.DataFrame:
     return pd.DataFrame(0.0, index=published.places.index, columns=published.tables)
 
 
-def _gaps_of_misfits(published: PublishedTables, misfits: Sequence[_Misfit]) -> tuple[pd.DataFrame, list[Notice]]:
-    """Give every place in a misfit's sum the gap |log(count / expected)|, and warn once of each table."""
-    gaps = _no_gaps(published)
+def _doubts_of_misfits(published: PublishedTables, misfits: Sequence[_Misfit]) -> tuple[pd.DataFrame, list[Notice]]:
+    """Give every place in a misfit's sum the doubt |log(count / expected)|, and warn once of each table."""
+    doubts = _no_doubts(published)
     descriptions_by_table: dict[str, list[str]] = {}
     for misfit in misfits:
         rows, table = misfit.state_sum.rows, misfit.state_sum.table
-        if gaps.loc[rows, table].any():
+        if doubts.loc[rows, table].any():
             continue  # one finding for a table and state says enough
-        gaps.loc[rows, table] = abs(np.log((misfit.state_sum.count + 1) / (misfit.expected + 1)))
+        doubts.loc[rows, table] = abs(np.log((misfit.state_sum.count + 1) / (misfit.expected + 1)))
         descriptions_by_table.setdefault(table, []).append(misfit.description)
 
     warnings: list[Notice] = []
     for table, descriptions in descriptions_by_table.items():
-        states = published.places.loc[gaps[table] > 0, "state"].unique()
+        states = published.places.loc[doubts[table] > 0, "state"].unique()
         warnings.append(
             Doubt(
                 "table-disagrees-with-state",
@@ -152,7 +152,7 @@ def _gaps_of_misfits(published: PublishedTables, misfits: Sequence[_Misfit]) -> 
                 f"given less weight. {_WIDENED}",
             )
         )
-    return gaps, warnings
+    return doubts, warnings
 
 
 def _disagreement(published: PublishedTables, first: str, second: str, gap: pd.Series, subject: str) -> str:

@@ -107,14 +107,14 @@ class Ratios:
         """Return the ratios of some areas, which may repeat."""
         return Ratios(self.mean[rows], self.covariance[rows], self.with_sample[rows])
 
-    def in_doubt(self, gaps: Floats, tables: np.ndarray) -> "Ratios":
+    def in_doubt(self, doubts: Floats, tables: np.ndarray) -> "Ratios":
         """Return the ratios with a further error, for measures whose tables may be wrong.
 
-        ``gaps`` has that error's standard deviation, and ``tables`` the table that each measure was read from. Both
+        ``doubts`` has that error's standard deviation, and ``tables`` the table that each measure was read from. Both
         are (areas, measures). The errors of measures from one table are perfectly correlated.
         """
         same_table = tables[:, :, None] == tables[:, None, :]
-        doubt = same_table * gaps[:, :, None] * gaps[:, None, :]
+        doubt = same_table * doubts[:, :, None] * doubts[:, None, :]
         return Ratios(self.mean, self.covariance + doubt, self.with_sample)
 
 

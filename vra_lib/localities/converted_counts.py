@@ -36,7 +36,7 @@ class Evidence:
         The tables' places, with the ``cvap`` of each.
     shares
         Those of an :class:`~vra_lib.localities.allocation.Allocation`.
-    gaps : (places, tables)
+    doubts : (places, tables)
         How far each table is in doubt in each place, as an error of its logarithms. It is 0 where there is no doubt.
     years
         The first and last of the records.
@@ -46,7 +46,7 @@ class Evidence:
     places: pd.DataFrame
     respondents: Respondents
     shares: pd.DataFrame
-    gaps: pd.DataFrame
+    doubts: pd.DataFrame
     years: Sequence[int]
 
 
@@ -66,17 +66,24 @@ class _Measured:
     ratios: Ratios
     tuning: Tuning
 
-    def combined(self, used: Bools, gaps: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
-        """Return the log count, its error and the measures' weights, in the rows that have any ``used`` measure."""
+    def combined(self, used: Bools, doubts: pd.DataFrame) -> tuple[Floats, Floats, Floats]:
+        """Average some of the measures into one estimate for each place.
+
+        ``used`` (rows, measures) marks those measures. ``doubts`` (places, tables) are the further errors of tables
+        that may be wrong. Returns the log count, its standard error and the measures' weights, for only those rows
+        that have a used measure.
+        """
         has_any = np.flatnonzero(used.any(axis=1))
-        doubts = np.transpose([gaps_of(reading, gaps)[self.rows] for reading in self.readings])
-        years_apart, overlap = _compare_years(table_years(self.evidence.published), self.evidence.years)
+        doubt_by_measure = np.transpose([doubt_of_source(reading, doubts)[self.rows] for reading in self.readings])
+        years_apart, share_of_years_in_tables = _compare_years(
+            table_years(self.evidence.published), self.evidence.years
+        )
         return conversion.combine(
             np.where(used, self.logs, np.nan)[has_any],
             self.variances[has_any],
-            self.ratios.in_doubt(doubts, self.tables).at(has_any),
+            self.ratios.in_doubt(doubt_by_measure, self.tables).at(has_any),
             self.tuning,
-            shared_weight=table_weight(self.evidence.published) * overlap,
+            shared_weight=table_weight(self.evidence.published) * share_of_years_in_tables,
             years_apart=years_apart,
         )
 
@@ -85,7 +92,7 @@ class _Measured:
         alone = {}
         for table in sorted(set(self.tables.ravel()) - {""}):
             from_table = self.tables == table
-            log_count, error, _ = self.combined(from_table, self.evidence.gaps)
+            log_count, error, _ = self.combined(from_table, self.evidence.doubts)
             rows = self.rows[from_table.any(axis=1)]
             alone[table] = pd.Series(log_count, rows), pd.Series(error, rows)
         return alone
@@ -122,13 +129,13 @@ def convert(lmg: str, evidence: Evidence) -> tuple[pd.DataFrame, list[Notice]]:
     ratios = _ratios(lmg, evidence, Sampled(in_records, respondents.mean_weight), places.iloc[rows], tuning)
     measured = _Measured(evidence, list(readings.values()), rows, logs[rows], variances[rows], tables, ratios, tuning)
     disagreements, warnings = agreement.check_estimates(published, lmg, measured.by_each_table())
-    gaps = np.maximum(evidence.gaps, disagreements)
-    log_count, error, weights = measured.combined(tables != "", gaps)
+    doubts = np.maximum(evidence.doubts, disagreements)
+    log_count, error, weights = measured.combined(tables != "", doubts)
 
     counts = places.loc[rows, AREA].assign(lmg=lmg, lep=np.exp(log_count), log_se=error, cit=np.nan, cit_se=np.nan)
     if citizens := readings.get("citizens"):
         # This count caps the estimate, which one that is in doubt must not do.
-        counts["cit"] = np.where(gaps_of(citizens, gaps) > 0, np.nan, citizens.count)[rows]
+        counts["cit"] = np.where(doubt_of_source(citizens, doubts) > 0, np.nan, citizens.count)[rows]
         variance = citizens.filled_variance(household_weights[list(measures).index("citizens")])
         counts["cit_se"] = np.sqrt(variance[rows])
     sources = [_weightiest_first(*of_place) for of_place in zip(tables, weights, strict=True)]
@@ -144,10 +151,10 @@ def in_state(places: pd.DataFrame, respondents: Respondents, counts: Floats) -> 
     return pd.DataFrame(counts).groupby(respondents.pumas.str[:2]).sum().loc[places["state"]].to_numpy()
 
 
-def gaps_of(reading: Reading, gaps: pd.DataFrame) -> Floats:
-    """Return, for each place, the gap of the table that a measure was read from there."""
-    is_source = reading.table[:, None] == gaps.columns.to_numpy()
-    return (gaps.to_numpy() * is_source).sum(axis=1)
+def doubt_of_source(reading: Reading, doubts: pd.DataFrame) -> Floats:
+    """Return each place's entry in ``doubts`` (places, tables) for the table that a measure was read from there."""
+    is_source = reading.table[:, None] == doubts.columns.to_numpy()
+    return (doubts.to_numpy() * is_source).sum(axis=1)
 
 
 def _ratios(lmg: str, evidence: Evidence, pumas: Sampled, places: pd.DataFrame, tuning: Tuning) -> Ratios:

@@ -12,7 +12,7 @@ from vra_lib.data.tabulation import Tabulation
 from vra_lib.law.units import is_county_of_towns
 from vra_lib.localities import agreement, converted_counts
 from vra_lib.localities.allocation import AREA, SPREAD, Allocation, allocate
-from vra_lib.localities.converted_counts import Evidence, gaps_of, in_state
+from vra_lib.localities.converted_counts import Evidence, doubt_of_source, in_state
 from vra_lib.localities.measures import GUIDES, LANGUAGES, TOTALS, cells, line_name, title
 from vra_lib.localities.place_notes import PlaceNote, with_notes
 from vra_lib.localities.populations import CountyPopulations
@@ -48,21 +48,21 @@ def allocate_with_tables(
     has_crosswalk = links is not None
     published = _in_records_states(published, respondents)
     counted_groups = [lmg for lmg in groups if lmg in LANGUAGES]
-    gaps, warnings = agreement.check_sizes(published, respondents, counted_groups, partial)
-    places = published.places.join(_totals(published, respondents, gaps))
+    doubts, warnings = agreement.check_sizes(published, respondents, counted_groups, partial)
+    places = published.places.join(_totals(published, respondents, doubts))
 
     linked = Allocation(places.iloc[:0][[*AREA, "geo_name", "state"]], _NO_SHARES)
     notices: list[Notice] = []
     if links is not None:
-        guides = [*populations, *_guides(published, gaps)]
+        guides = [*populations, *_guides(published, doubts)]
         linked, notices = allocate(_with_towns(links, places), guides, tabulation, groups)
 
     has_total = places["geo_id"].isin(linked.areas["geo_id"]) | places["cvap"].notna()
     notices += _check_totals(places, has_total)
     published = published.where(has_total)
-    places, gaps = places[has_total].reset_index(drop=True), gaps[has_total].reset_index(drop=True)
+    places, doubts = places[has_total].reset_index(drop=True), doubts[has_total].reset_index(drop=True)
 
-    evidence = Evidence(published, places, respondents, linked.shares, gaps, years)
+    evidence = Evidence(published, places, respondents, linked.shares, doubts, years)
     counts = []
     for lmg in counted_groups:
         of_group, disagreements = converted_counts.convert(lmg, evidence)
@@ -111,7 +111,7 @@ def _everyone_in_state(places: pd.DataFrame, respondents: Respondents) -> Floats
     return in_state(places, respondents, respondents.counts["hispanic"])
 
 
-def _totals(published: PublishedTables, respondents: Respondents, gaps: pd.DataFrame) -> pd.DataFrame:
+def _totals(published: PublishedTables, respondents: Respondents, doubts: pd.DataFrame) -> pd.DataFrame:
     """Return each place's adult citizens, ``cvap``, from its best total; and its ``people``, roughly.
 
     ``TOTALS`` are in order of preference, but one that is in doubt comes after all that are not. A total of other
@@ -121,10 +121,10 @@ def _totals(published: PublishedTables, respondents: Respondents, gaps: pd.DataF
     state_citizens = state_cells @ TOTALS["citizens"].cells
     candidates = []
     for name, reading in read_measures(published, TOTALS, state_cells).items():
-        is_converted, gap = name != "citizens", gaps_of(reading, gaps)
+        is_converted, doubt = name != "citizens", doubt_of_source(reading, doubts)
         factor = state_citizens / (state_cells @ TOTALS[name].cells)
         # Totals are held to population estimates, so they vary far less than a sampled count of their size.
-        variance = reading.filled_variance(table_weight(published) / 4) + (gap * reading.count) ** 2
+        variance = reading.filled_variance(table_weight(published) / 4) + (doubt * reading.count) ** 2
         sources = titles = [title(table) for table in reading.table]
         if is_converted:
             variance += (_TOTAL_SPREAD * reading.count) ** 2
@@ -135,7 +135,7 @@ def _totals(published: PublishedTables, respondents: Respondents, gaps: pd.DataF
             "cvap_source": sources,
             "cvap_table": titles,
             "cvap_converted": float(is_converted),
-            "in_doubt": gap > 0,
+            "in_doubt": doubt > 0,
         }
         candidates.append(pd.DataFrame(candidate).dropna(subset="cvap"))
     ranked = pd.concat(candidates).sort_values("in_doubt", kind="stable").drop(columns="in_doubt")
@@ -143,13 +143,13 @@ def _totals(published: PublishedTables, respondents: Respondents, gaps: pd.DataF
     return best.assign(people=best["cvap"] * (state_cells @ cells()) / state_citizens)
 
 
-def _guides(published: PublishedTables, gaps: pd.DataFrame) -> list[CountyPopulations]:
+def _guides(published: PublishedTables, doubts: pd.DataFrame) -> list[CountyPopulations]:
     """Return the tables that show where in a PUMA each family lives, for the counties where they are not in doubt."""
     guides = []
     for table, lines_of in GUIDES.items():
-        if table not in gaps:
+        if table not in doubts:
             continue
-        trusted = (published.places["geo_type"] == COUNTY) & (gaps[table] == 0)
+        trusted = (published.places["geo_type"] == COUNTY) & (doubts[table] == 0)
         estimates = published.estimates[trusted].set_axis(published.places["geo_id"][trusted])
         columns = {}
         for key, numbers in lines_of.items():

@@ -61,9 +61,9 @@ class Kernels:
 
     Each notebook starts with an empty namespace. A kernel in which one has failed is not used again.
 
-    Sharing saves a quarter of the CPU time of ``vra run`` on the demonstration, with its 14 notebooks: 137 s, against
-    184 s with a fresh kernel for each. It costs memory: 2.6 GB at the peak, against 2.2. That is one pair of runs, with
-    child processes counted and numba's code already compiled, on two busy cores of an AMD EPYC with Python 3.11.
+    On the demonstration, with its 14 notebooks, sharing takes 0.75 of the time of a fresh kernel for each (0.68 to
+    0.78), and 1.16 times the memory. Those are medians of three pairs, with numba's code already compiled, on two cores
+    of an AMD EPYC that had other work too.
     ``python -m tests.benchmarks.kernels`` repeats it. Sharing is worth keeping only while it saves a tenth.
     """
 

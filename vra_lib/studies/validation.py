@@ -20,7 +20,10 @@ from vra_lib.runs.parameters import load_parameters
 from vra_lib.studies.samples import size_class
 
 _CHANCES = ["p_covered", "least", "most"]
+#: The upper ends of the classes of sample size.
 CLASSES = (5, 12, 25, 50, 200)
+#: A truth this near an interval's end is inside it.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -150,19 +153,22 @@ def reliability(trials: pd.DataFrame) -> pd.DataFrame:
 
 
 def misses(trials: pd.DataFrame, name: str, by: Sequence[str]) -> pd.DataFrame:
-    """Return how often intervals of ``lep`` or ``ill_rate`` hold the truth, miss it each way, and how wide they are.
+    """Score the 90% intervals of the quantity ``name``, which is ``lep`` or ``ill_rate``.
 
-    Rows are classed ``by`` columns of the trials, or by ``size``. The rate is scored where a respondent is LEP. An
-    interval ``from_zero`` cannot miss below, so it is due to hold 95% or more.
+    ``trials`` are rows of :func:`compare`. They are classed ``by`` their columns, or by ``size``. Each class gets the
+    share of intervals that ``held`` the truth, the shares with the truth ``above`` and ``below`` them, their mean
+    ``width``, and the share that start ``from_zero``. Such an interval cannot miss below, so it is due to hold 95% or
+    more. The rate is scored only where a respondent is LEP.
     """
     rows = trials[trials[f"{name}_held"].notna()]
     if name != "lep":
         rows = rows[rows["lep_direct"] > 0]
-    held, above = rows[f"{name}_held"], rows[f"{name}_true"] > rows[f"{name}_high"] + 1e-9
+    held = rows[f"{name}_held"]
+    truth_is_above = rows[f"{name}_true"] > rows[f"{name}_high"] + _ROUNDING
     scores = {
         "held": held,
-        "above": above,
-        "below": 1 - held - above,
+        "above": truth_is_above,
+        "below": 1 - held - truth_is_above,
         "width": rows[f"{name}_high"] - rows[f"{name}_low"],
         "from_zero": rows[f"{name}_low"] <= 0,
     }
@@ -229,7 +235,7 @@ def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:
     }
     for name, true in (("lep", rows["lep_true"]), ("ill_rate", true_rate)):
         low, high = interval(rows, name)
-        held = true.between(low - 1e-9, high + 1e-9).astype(float)
+        held = true.between(low - _ROUNDING, high + _ROUNDING).astype(float)
         added[f"{name}_held"] = held.where(true.notna() & low.notna())
         added |= {f"{name}_low": low, f"{name}_high": high}
     kept = ["seed", "method", *KEYS, "n", "covered", "truly", "lep", "vot", "lep_direct", "lep_true", "vot_true"]
