@@ -171,3 +171,10 @@ def test_percentages_saved_as_fractions_draw_a_warning(made_up):
 def test_the_bureau_s_spelling_of_pakistani_is_known(made_up):
     rows = read_published(made_up[1:2].assign(LANGUAGE="Pakastani alone or in combination")).rows
     assert list(group_keys(rows)) == ["pakistani"]
+
+
+def test_a_published_rows_group_has_the_key_that_a_runs_rows_have():
+    labels = ["Chinese (including Taiwanese) alone or in combination", "American Indian (Navajo)", "Klingon"]
+    table = pd.DataFrame({"LEVEL": "County", "S203_GEOID": "15003", "LANGUAGE": labels})
+    rows = read_published(table.assign(VACLEP=100, LEPPCT=5, ILLRAT=5)).rows
+    assert list(rows["lmg"]) == ["chinese", "navajo", "klingon"]

@@ -28,6 +28,7 @@ _BY_SUMLVL = {level.summary_level: (level.kind, bool(level.touched_kind)) for le
 _BY_SUMLVL |= {"010": (_NATION, False)}
 #: The column that has the code of each kind of tribal area.
 _TRIBAL_COLUMNS = {AIA: "aian", ANRC: "anrc"}
+_TOTALS = [label.lower() for label in TOTAL_LABELS.values()]
 #: The groups whose labels in 2016 were not their names.
 _OLDER_LABELS = {
     "yuma": "yuman",
@@ -47,7 +48,8 @@ class Published:
     cells
         The table as text, under its own headings.
     rows
-        The same rows, interpreted. ``geo_id`` is that of the jurisdiction where the row ``is_overlap``, and is
+        The same rows, interpreted. ``lmg`` is the group's key, if it is one of ours, and ``language`` its label.
+        ``geo_id`` is that of the jurisdiction where the row ``is_overlap``, and is
         empty if the file does not tell which. ``unit`` and ``in_fives`` say how the file was rounded. A row
         that ``is_link`` only says that a ``tribal_area`` touches a jurisdiction, and has no values of its own.
     """
@@ -103,8 +105,7 @@ def _read_table(table: Table, with_coverage: bool) -> Published:
     rows["area"], rows["is_link"] = batch.text(id_column), is_link
     rows["tribal_area"] = _tribal_areas(batch, rows["geo_type"])
     rows["lmg"] = batch.text("language", _parse_language)
-    total_labels = [label.lower() for label in TOTAL_LABELS.values()]
-    rows["is_total"] = rows["lmg"].isin(total_labels) | (rows["geo_type"] == _NATION)
+    rows["is_total"] = rows["lmg"].isin(_TOTALS) | (rows["geo_type"] == _NATION)
     rows = rows.assign(**_values(batch), **_flags(batch, with_coverage))
     _doubt_fractions(table, rows)
     rows = rows.join(_locate(batch, rows, id_column)).assign(file=table.name, row=batch.rows)
@@ -141,16 +142,21 @@ def _flags(batch: Batch, with_coverage: bool) -> dict[str, np.ndarray]:
 
 
 def group_keys(rows: pd.DataFrame) -> pd.Series:
-    """Return the key of each published row's group, under the labels of 2016 or of 2021."""
+    """Return the key of each published row's group, and refuse a row whose group is none of ours."""
     keys = {}
     for row in rows.drop_duplicates("lmg").itertuples():
-        name = re.sub(r"^american indian \((.*)\)$", r"\1", row.lmg.removesuffix(" alone or in combination"))
-        words = " ".join(re.findall(r"[a-z]+", name))
         try:
-            keys[row.lmg] = _OLDER_LABELS.get(words) or find_group(name).key
+            keys[row.lmg] = _group_key(row.lmg)
         except InputError as error:
             raise InputError(f"{row.file}, row {row.row}, column LANGUAGE: {error}") from None
     return rows["lmg"].map(keys)
+
+
+def _group_key(label: str) -> str:
+    """Return the key of the group that has this lower-case label, in the files of 2016 or of 2021."""
+    name = re.sub(r"^american indian \((.*)\)$", r"\1", label.removesuffix(" alone or in combination"))
+    words = " ".join(re.findall(r"[a-z]+", name))
+    return _OLDER_LABELS.get(words) or find_group(name).key
 
 
 def _parse_level(text: str) -> tuple[str, bool]:
@@ -166,9 +172,16 @@ def _parse_sumlvl(text: str) -> tuple[str, bool]:
 
 
 def _parse_language(text: str) -> str:
+    """Return a group's key. A total, or a group that is none of ours, keeps its label in lower case."""
     if not text:
         raise ValueError("stands where the language group is required")
-    return " ".join(text.lower().split())
+    label = " ".join(text.lower().split())
+    if label in _TOTALS:
+        return label
+    try:
+        return _group_key(label)
+    except InputError:  # the flags can be recomputed for any group
+        return label
 
 
 def _locate(batch: Batch, rows: pd.DataFrame, id_column: str) -> pd.DataFrame:
