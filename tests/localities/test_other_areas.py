@@ -167,3 +167,10 @@ def test_the_bureaus_rows_of_districts_states_and_tribal_areas_change_nothing(re
     alone, beside = tables.read_published_tables([counties]), tables.read_published_tables([counties, *others])
     pd.testing.assert_frame_equal(beside.estimates, alone.estimates)
     assert [warning.partition(" was not used")[0] for warning in sort_out(beside.notices)[1]] == list(map(str, others))
+
+
+@pytest.mark.parametrize("spelling", ["TOTAL", "Total."])
+def test_a_long_tables_label_is_one_line_however_it_is_spelt(spelling):
+    labels = [spelling, "Hispanic or Latino", "Total", "Hispanic or Latino"]
+    table = pd.DataFrame({"GEOID": ["35001"] * 2 + ["35003"] * 2, "LNTITLE": labels, "CVAP_EST": [900, 400, 300, 200]})
+    assert list(read_county_populations(table).counts["all"]) == [900, 300]

@@ -56,7 +56,7 @@ def read_county_populations(source: Source, known: Set[str] = frozenset()) -> Co
     table = open_table(source, _KNOWN).unmerged(_CODES)
     batch, code_column, counties = _counties(table, known)
     label_column, count_column = next((pair for pair in _LONG if set(pair) <= set(table.keys)), ("", ""))
-    labels = np.array(batch.text(label_column) if label_column else [""] * len(batch))
+    labels = _in_one_spelling(batch.text(label_column) if label_column else [""] * len(batch))
     batch.check(pd.MultiIndex.from_arrays([counties, labels]).duplicated(), code_column, "is in an earlier row too")
 
     columns = {_heading(batch, key): _values(batch, key) for key in batch.cells if _meaning(key)}
@@ -112,6 +112,13 @@ def _counties(table: Table, known: Set[str]) -> tuple[Batch, str, np.ndarray]:
         sentence = f"{table.name}: {(~is_county).sum():,} row(s) of {kinds or 'towns'} were passed over: {rows}."
         table.notices.add(Notice("rows-of-other-areas", sentence))
     return batch.where(is_county), column, areas["code"].to_numpy()[is_county]
+
+
+def _in_one_spelling(labels: list[str]) -> np.ndarray:
+    """Give the labels that differ only in case or punctuation the first of their spellings."""
+    first_with_words: dict[tuple[str, ...], str] = {}
+    spelling = {label: first_with_words.setdefault(tuple(_words(label)), label) for label in dict.fromkeys(labels)}
+    return np.array([spelling[label] for label in labels])
 
 
 def _heading(batch: Batch, key: str) -> str:
