@@ -1,4 +1,5 @@
 import pytest
+import yaml
 
 from vra_lib import InputError
 from vra_lib.data.groups import all_groups
@@ -72,3 +73,43 @@ def test_a_name_given_twice_draws_a_warning(tmp_path):
     (tmp_path / "p.yaml").write_text("thresholds:\n  percent: 4\nthresholds:\n  count: 7500\n")
     load_parameters(tmp_path / "p.yaml", notices=(notices := set()))
     assert "line 1: thresholds is given again further down" in notices.pop()
+
+
+def rule_file(name, **more):
+    return yaml.safe_dump({"jurisdiction": {"rules": [{"name": name, "lep": []}]}, **more})
+
+
+def test_a_file_is_laid_over_those_that_it_includes(tmp_path):
+    (tmp_path / "rules").mkdir()
+    (tmp_path / "rules" / "a.yaml").write_text(rule_file("a", minsamp=2, thresholds={"national_illiteracy": 2}))
+    (tmp_path / "rules" / "b.yaml").write_text(rule_file("b", minsamp=3, thresholds={"percent": 4}, include="a.yaml"))
+    (tmp_path / "mine.yaml").write_text(
+        rule_file("mine", thresholds={"percent": 3}, include=["rules/*.yaml", "*.yaml"])
+    )
+    with pytest.raises(InputError, match=r"there is no file .*\*\.yaml"):  # the last pattern has only itself to match
+        load_parameters(tmp_path / "mine.yaml")
+    (tmp_path / "mine.yaml").write_text(rule_file("mine", thresholds={"percent": 3}, include=["rules/*.yaml"]))
+    parameters = load_parameters(tmp_path / "mine.yaml")
+    assert parameters.jurisdiction.rules[3:] == load_parameters().jurisdiction.rules
+    assert [rule.name for rule in parameters.jurisdiction.rules[:3]] == ["mine", "b", "a"]
+    assert (parameters.minsamp, parameters.thresholds.percent, parameters.thresholds.national_illiteracy) == (3, 3, 2)
+    assert not parameters.national_illiteracy_from_input
+    assert load_parameters({"include": tmp_path / "mine.yaml"}) == parameters
+
+
+@pytest.mark.parametrize(
+    ("mine", "other", "words"),
+    [
+        ("include: other.yaml", "minsampp: 2", "other.yaml, minsampp: no such parameter"),
+        ("include: other.yaml\nminsamp: x", "minsamp: 2", "mine.yaml, minsamp"),
+        ("include: other.yaml", "include: mine.yaml", "other.yaml, include: .*mine.yaml leads back"),
+        ("include: [absent.yaml]", "", "mine.yaml, include: there is no file .*absent.yaml"),
+        ("include: {a: b}", "", "takes a file's name"),
+        ("includes: other.yaml", "", "Did you mean 'include'"),
+    ],
+)
+def test_a_fault_among_included_files_names_its_own_file(tmp_path, mine, other, words):
+    (tmp_path / "mine.yaml").write_text(mine)
+    (tmp_path / "other.yaml").write_text(other)
+    with pytest.raises(InputError, match=words):
+        load_parameters(tmp_path / "mine.yaml")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from pydantic import ValidationError
 
@@ -18,6 +18,14 @@ from vra_lib.support.resources import bundled_yaml
 from vra_lib.support.settings import Settings
 
 ParameterSource = str | PathLike[str] | Mapping[str, Any] | None
+_DEEPEST_INCLUDE = 10
+
+
+class _Layer(NamedTuple):
+    """The ``changes`` that one file or mapping makes, and its ``name`` in messages."""
+
+    name: str
+    changes: Mapping[str, Any]
 
 
 class Parameters(ModelRules):
@@ -40,27 +48,88 @@ def load_parameters(
     area_covariates: Sequence[str] | None = None,
     notices: set[Notice] | None = None,
 ) -> Parameters:
-    """Return the defaults, changed by a YAML file or a mapping. ``name`` stands for a mapping in messages.
+    """Return the defaults, changed by a YAML file or a mapping, and by any files that it includes.
 
+    ``name`` stands for a mapping in messages.
     ``area_covariates`` are the user's own that a run has at hand. A run's stored parameters list theirs.
     ``notices`` gains what the user should be told about how the file was read.
     """
+    layers = _layers(source, name, notices, including=(), seen=set())
+    try:
+        return _validated(layers, area_covariates)
+    except InputError:
+        # Laid together, the files no longer show which of them is at fault.
+        for layer in layers:
+            _validated([layer], area_covariates)
+        raise
+
+
+def _layers(
+    source: ParameterSource, name: str, notices: set[Notice] | None, including: tuple[Path, ...], seen: set[Path]
+) -> list[_Layer]:
+    """Return the changes of each file that a source includes, in order, and then its own.
+
+    ``including`` are the files that led to this one. ``seen`` gains every file read, so that none is laid twice.
+    """
+    folder = Path()
     changes = source or {}
     if not isinstance(changes, Mapping):
-        name, changes = str(source), read_yaml(Path(changes), notices)
+        path = Path(changes)
+        if path.resolve() in including:
+            raise InputError(f"{name}, include: {path} leads back to this file.")
+        if path.resolve() in seen:
+            return []
+        if len(including) > _DEEPEST_INCLUDE:
+            raise InputError(f"{name}, include: files include one another more than {_DEEPEST_INCLUDE} deep.")
+        seen.add(path.resolve())
+        name, folder, including = str(source), path.parent, (*including, path.resolve())
+        changes = read_yaml(path, notices)
+    layers = []
+    for included in _included_paths(changes.get("include"), folder, name, including):
+        layers += _layers(included, name, notices, including, seen)
+    return [*layers, _Layer(name, {key: value for key, value in changes.items() if key != "include"})]
+
+
+def _included_paths(entry: object, folder: Path, name: str, including: tuple[Path, ...]) -> list[Path]:
+    """Return the files that an ``include`` names, from the ``folder`` of its own. A ``*`` stands for any text."""
+    patterns = [entry] if isinstance(entry, str | PathLike) else entry or []
+    if not isinstance(patterns, list | tuple) or not all(isinstance(item, str | PathLike) for item in patterns):
+        raise InputError(f"{name}, include: this takes a file's name, or a list of them, not {shortened(repr(entry))}.")
+    paths = []
+    for pattern in patterns:
+        path = folder / pattern
+        matches = [path]
+        if "*" in path.name:  # which may match the including file too
+            matches = [match for match in sorted(path.parent.glob(path.name)) if match.resolve() not in including]
+        if not matches or not all(match.is_file() for match in matches):
+            raise InputError(f"{name}, include: there is no file {path}.")
+        paths += matches
+    return paths
+
+
+def _validated(layers: Sequence[_Layer], area_covariates: Sequence[str] | None) -> Parameters:
+    """Lay each of the ``layers`` in turn over the defaults. A fault is put down to the last."""
+    merged = {"thresholds": section_203().thresholds.model_dump()} | bundled_yaml("model_rules.yaml")
+    for layer in layers:
+        merged = _overlay(merged, _completed(layer, area_covariates))
+    try:
+        return Parameters.model_validate(merged)
+    except ValidationError as error:
+        raise InputError(f"{layers[-1].name}, {_describe(error)}") from None
+
+
+def _completed(layer: _Layer, area_covariates: Sequence[str] | None) -> Mapping[str, Any]:
+    """Return a layer's changes with what they imply, and with the ``area_covariates`` that the run has at hand."""
+    name, changes = layer
     _refuse_notebook_parameters(changes, name)
     if isinstance(changes.get("thresholds"), Mapping) and "national_illiteracy" in changes["thresholds"]:
         changes = {"national_illiteracy_from_input": False, **changes}
-    if area_covariates is not None:
-        stated = changes.get("area_covariates") or []
-        if not isinstance(stated, list | tuple) or any(column not in area_covariates for column in stated):
-            raise InputError(f"{name}, area_covariates: leave this out, and give their file with --area-covariates.")
-        changes = {**_with_indicators(changes, area_covariates), "area_covariates": area_covariates}
-    defaults = {"thresholds": section_203().thresholds.model_dump()} | bundled_yaml("model_rules.yaml")
-    try:
-        return Parameters.model_validate(_overlay(defaults, changes))
-    except ValidationError as error:
-        raise InputError(f"{name}, {_describe(error)}") from None
+    if area_covariates is None:
+        return changes
+    stated = changes.get("area_covariates") or []
+    if not isinstance(stated, list | tuple) or any(column not in area_covariates for column in stated):
+        raise InputError(f"{name}, area_covariates: leave this out, and give their file with --area-covariates.")
+    return {**_with_indicators(changes, area_covariates), "area_covariates": area_covariates}
 
 
 def _refuse_notebook_parameters(changes: Mapping[str, Any], name: str) -> None:
@@ -131,7 +200,7 @@ def _describe(error: ValidationError) -> str:
 def _hint(location: tuple[int | str, ...]) -> str:
     """Say where a name belongs if it is in the wrong place, or else what may stand where it does."""
     *parents, name = (part for part in location if isinstance(part, str))
-    paths = list(_paths(Parameters))
+    paths = [*_paths(Parameters), ("include",)]
     valid_here = [path[-1] for path in paths if list(path[:-1]) == parents]
     sections = [path[:-1] for path in paths if path[-1] == name]
     if not sections:
