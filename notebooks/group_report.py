@@ -47,6 +47,7 @@ from vra_lib.reporting.figures import results as figures
 from vra_lib.reporting.figures.canvas import COLOURS, drawing, guide
 from vra_lib.reporting.figures.maps import maps
 from vra_lib.reporting.study_links import show_study_links
+from vra_lib.reporting.wording import method_name
 from vra_lib.studies.cautions import cautions
 from vra_lib.studies.diagnostics import main_table, stored_estimates
 from vra_lib.studies.dossier.checks import ALL_SIZES, MIN_AREAS, VERDICTS, limits
@@ -71,7 +72,7 @@ unit = "jurisdiction" if run.is_allocated else sampled_unit
 covered, close = rows[rows["covered"] == 1], rows[rows["too_close"] != ""]
 say(
     "**The {name} group is covered in {covered}{others}, and {close} too close to call.** The data are {source}, "
-    "and the method is the {method} one. The group has {respondents} in {sampled}, standing for about {adults}. Of "
+    "and the estimates are by {method}. The group has {respondents} in {sampled}, standing for about {adults}. Of "
     "these an estimated {lep:,.0f} are citizens with limited English (LEP).",
     name=group.name,
     covered=plural(covered["jurisdiction"].sum(), unit),
@@ -80,7 +81,7 @@ say(
     else "",
     close=plural(len(close), "place is", "places are"),
     source=data_source(run),
-    method=run.info["method"],
+    method=method_name(run),
     respondents=plural(estimates["n"].sum(), "voting-age respondent"),
     sampled=plural(len(estimates), sampled_unit),
     adults=plural(round(estimates["vot"].sum()), "adult"),
@@ -164,8 +165,13 @@ def verdict_in_words(checks):
     ]
     made = int((checks["result"] != "").sum())
     found = f"Of {made} checks, {len(faults)} went past a limit. {'. '.join(faults)}." if faults else ""
-    unmade = f" The sample is too thin for {len(checks) - made} more." if made < len(checks) else ""
-    return (found or f"All {made} checks that could be made are passed.") + unmade
+    text = found or f"All {made} checks that could be made are passed."
+    inapplicable = int(checks["inapplicable"].sum())
+    if too_thin := len(checks) - made - inapplicable:
+        text += f" The sample is too thin for {too_thin} more."
+    if inapplicable:
+        text += f" Another {inapplicable} cannot be made of a user's model, which shows only its estimates."
+    return text
 
 
 def readable_checks(checks):
@@ -243,7 +249,14 @@ fitted = tables.readable(models).assign(
     requested=models["requested"].str.replace(" ", ", "),
 )
 columns = {"where": "Areas", "stage": "Stage", "rule": "Rule", "requested": "It asks for", "model": "Model"}
-table(fitted, columns | {"formula": "As fitted"}, "The models")
+if run.user_model:
+    say(
+        "**None of those gave this run's rates. They come from {name} ({source}),** whose SHA-256 checksum is "
+        "{sha256}. The run keeps its estimates and not its code, so this page cannot say what it fitted.",
+        **run.user_model | {"sha256": run.user_model["sha256"] or "unknown"},
+    )
+else:
+    table(fitted, columns | {"formula": "As fitted"}, "The models")
 
 # %%
 ACTIONS = {
@@ -303,27 +316,32 @@ def fallback_sentences(fitted):
 
 
 sentences = fallback_sentences(fitted)
-say("Where the data could not support a rule's choice, the fit fell back:" if sentences else "No fit had to fall back.")
-bullets(sentences)
-
-# %% [markdown]
-# A coefficient is the change in the log-odds for one unit of its covariate, and shares run from 0 to 1. `sd` is
-# $\sigma$, and a `corr` is the correlation of two stages' effects. A Bayesian fit gives posterior means and standard
-# deviations.
+if sentences:
+    say("Where the data could not support a rule's choice, the fit fell back:")
+    bullets(sentences)
+elif not run.user_model:
+    say("No fit had to fall back.")
 
 # %%
-table(tables.readable(parameters), tables.PARAMETERS, "Coefficients")
-if len(glossary := tables.covariate_glossary(list(parameters["term"]), own=run.info["area_covariates"])):
-    table(glossary, tables.GLOSSARY, "The covariates")
+if not run.user_model:
+    say(
+        "A coefficient is the change in the log-odds for one unit of its covariate, and shares run from 0 to 1. `sd` "
+        "is that of the area effects, and a `corr` is the correlation of two stages' effects. A Bayesian fit gives "
+        "posterior means and standard deviations."
+    )
+    table(tables.readable(parameters), tables.PARAMETERS, "Coefficients")
+    if len(glossary := tables.covariate_glossary(list(parameters["term"]), own=run.info["area_covariates"])):
+        table(glossary, tables.GLOSSARY, "The covariates")
 
-# %% [markdown]
-# Under maximum likelihood, standard errors come from fitting again under each of the survey's replicate weights. A
-# refit is *unsettled* if it found no finite maximum.
+    say(
+        "Under maximum likelihood, standard errors come from fitting again under each of the survey's replicate "
+        "weights. A refit is *unsettled* if it found no finite maximum."
+    )
+    columns = {"where": "Areas", "stage": "Stage", "areas": ("With a sample", COUNT), "status": "The fit"}
+    table(fitted, columns | {"replicates_unsettled": ("Unsettled refits", COUNT)}, "Convergence")
 
 # %%
-columns = {"where": "Areas", "stage": "Stage", "areas": ("With a sample", COUNT), "status": "The fit"}
-table(fitted, columns | {"replicates_unsettled": ("Unsettled refits", COUNT)}, "Convergence")
-if len(bayesian := fitted[fitted["sampler"] != ""].drop_duplicates("where")):
+if len(bayesian := fitted[fitted["min_ess"].notna()].drop_duplicates("where")):
     say(
         "A Bayesian fit is sampled. *Effective draws* is the number of independent draws that the worst parameter's "
         "are worth. Importance sampling can be trusted if the tail of its weights has a Pareto $k$ under 0.7. It has "
@@ -447,17 +465,24 @@ def draw_residuals(ax, points, against, label):
     ax.xaxis.set_major_locator(MaxNLocator(3))
 
 
-if len(residuals):
+rate_name = "estimated" if run.user_model else "synthetic"
+if len(residuals) and run.user_model:
+    say(
+        "A user's model gives no law of an area's rate, so here the rate is taken to be just its estimate. That "
+        "estimate has seen the sample, and the band may be narrower than -2 to 2. It should still be level."
+    )
+elif len(residuals):
     say(
         "The residuals should form a level band, mostly between -2 and 2, and each mean's bar should nearly always "
         "cross 0. First they are set against the *synthetic* rate, which the covariates alone give, and then against "
         "each covariate."
     )
+if len(residuals):
     present = [stage for stage in STAGE_TITLES if stage in set(residuals["stage"])]
-    with drawing("Quantile residuals against the synthetic rate, at each stage.", len(present), sharey=True) as axes:
+    with drawing(f"Quantile residuals against the {rate_name} rate, at each stage.", len(present), sharey=True) as axes:
         for ax, stage in zip(axes, present, strict=True):
-            of_stage = residuals[residuals["stage"] == stage]
-            draw_residuals(ax, of_stage.assign(percent=100 * of_stage["fitted"]), "percent", "Synthetic rate (%)")
+            of_stage = residuals[residuals["stage"] == stage].assign(percent=lambda rows: 100 * rows["fitted"])
+            draw_residuals(ax, of_stage, "percent", f"{rate_name.capitalize()} rate (%)")
             ax.set_title(STAGE_TITLES[stage])
 else:
     say("No stage has a model with two sampled areas, so there are no residuals to draw.")
@@ -499,7 +524,9 @@ if present := [stage for stage in STAGE_TITLES if stage in set(effects["stage"])
             sns.scatterplot(of_stage, x="expected", y="effect", hue="where", palette=PALETTE, s=16, linewidth=0, ax=ax)
             ax.axline((0, 0), slope=1, **guide())
             ax.set(title=STAGE_TITLES[stage], xlabel="Normal quantile", ylabel="Area effect (sds)")
-if absent := [lower_case(title) for stage, title in STAGE_TITLES.items() if stage not in present]:
+if run.user_model:
+    say("A user's model does not show its effects.")
+elif absent := [lower_case(title) for stage, title in STAGE_TITLES.items() if stage not in present]:
     say("Under five areas have so telling a sample at these stages: {stages}.", stages=", ".join(absent))
 
 # %% [markdown]
@@ -529,7 +556,10 @@ columns |= {
 if len(simulated):
     simulated["z"] = (simulated["observed"] - simulated["expected"]) / simulated["sd"].where(simulated["sd"] > 0)
     simulated = tables.readable(simulated)
-table(simulated, columns, "Predictive checks", empty="No stage has a model with two sampled areas.")
+why_none = (
+    "A user's model cannot be simulated from." if run.user_model else "No stage has a model with two sampled areas."
+)
+table(simulated, columns, "Predictive checks", empty=why_none)
 
 
 # %%

@@ -11,9 +11,21 @@ from vra_lib.moved import MOVED, OldPaths
 from vra_lib.support.errors import InputError
 
 if TYPE_CHECKING:
-    from vra_lib.api import compare, determine, download, fit, load, place, run, simulate, study
+    from vra_lib.api import compare, determine, download, fit, load, place, run, score, simulate, study
 
-__all__ = ["InputError", "compare", "determine", "download", "fit", "load", "place", "run", "simulate", "study"]
+__all__ = [
+    "InputError",
+    "compare",
+    "determine",
+    "download",
+    "fit",
+    "load",
+    "place",
+    "run",
+    "score",
+    "simulate",
+    "study",
+]
 
 DEFAULT_SEED = 203
 #: The name under which the package is installed, and its version is looked up.

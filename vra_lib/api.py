@@ -4,7 +4,7 @@ import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
 from types import ModuleType
@@ -22,11 +22,13 @@ from vra_lib.data.survey import FICTIONAL
 from vra_lib.data.synthetic import SCALES, make_nation
 from vra_lib.data.tabulation.area_covariates import read_area_covariates
 from vra_lib.models import joint_likelihood, quadrature
+from vra_lib.runs.changes import find_changes
 from vra_lib.runs.fit_verb import fit as fit
 from vra_lib.runs.input_folders import sort_inputs
+from vra_lib.runs.model_files import ModelSource, load_model
 from vra_lib.runs.parameters import ParameterSource, load_parameters
 from vra_lib.runs.pipeline import Request, make_run
-from vra_lib.runs.run_folder import COMPARISON, CONTENTS, OPTIONAL, UNFINISHED, Run
+from vra_lib.runs.run_folder import CHANGES, COMPARISON, CONTENTS, MEMO, OPTIONAL, UNFINISHED, Run
 from vra_lib.support.arguments import check_choice, check_seed, given, job_count, none_means_absent, split_names
 from vra_lib.support.errors import InputError
 from vra_lib.support.notices import Notice, sort_out
@@ -42,6 +44,7 @@ def run(
     *inputs: Source,
     out: _Path | None = None,
     method: Literal["official", "calibrated"] = "official",
+    model: ModelSource | None = None,
     lmg: str | Sequence[str] = (),
     reports: Literal["none", "default", "all"] = "none",
     params: ParameterSource = None,
@@ -66,6 +69,8 @@ def run(
         The run folder. Without it, the run is kept in a temporary folder for as long as the result is in use.
     method
         The Census Bureau's of 2021, or ours, which adds intervals and ``p_covered``.
+    model
+        A function ``NAME(areas, seed)`` of your own, or ``"FILE.py:NAME"``, in place of the method's fitted model.
     lmg
         The groups to estimate; all by default.
     reports
@@ -115,6 +120,7 @@ def run(
         tables=[*inputs_by_kind.tables, *_sources(tables)],
         notices=[*inputs_by_kind.notices, *sorted(notices)],
         strict=strict,
+        model=None if model is None else load_model(model),
     )
     if request.county_populations and not request.crosswalks:
         raise InputError("County populations guide the division of PUMAs among counties, which needs --crosswalk too.")
@@ -132,18 +138,29 @@ def run(
     return result
 
 
-def compare(run: Run | _Path, *published: Source) -> pd.DataFrame:
-    """Set a run beside the Census Bureau's determinations, in their layout of 2016 or 2021.
+def compare(run: Run | _Path, *published: Source | Run) -> pd.DataFrame:
+    """Set a run beside the Census Bureau's determinations, in their layout of 2016 or 2021, or beside another run.
 
-    Returns each pair of place and group that either covers, with its ``outcome`` and ``why``. The run folder keeps
-    the table, and its determinations report, if it has one, is executed again to show it. The table's ``attrs`` have
-    the ``notices`` and ``warnings`` on the published files.
+    Beside a published list, it returns each pair of place and group that either covers, with its ``outcome`` and
+    ``why``. The run folder keeps the table, and its determinations report, if it has one, is executed again to show
+    it. The table's ``attrs`` have the ``notices`` and ``warnings`` on the published files.
+
+    Beside another run, it returns each pair whose answer or estimates differ, and writes that to the first run's
+    ``changes.csv``, with a memo in ``changes.html``. The table's ``attrs`` have the memo's ``findings``, the
+    ``settings`` that differ, and both runs' ``warnings``.
     """
     from vra_lib.reporting import catalogue, site
 
     if not published:
-        raise InputError("Name at least one table in the Census Bureau's layout.")
-    tables = [read_published(table, with_coverage=True) for table in published]
+        raise InputError("Name at least one table in the Census Bureau's layout, or another run.")
+    files: list[Source] = []
+    for source in published:
+        if isinstance(source, Run) or (not isinstance(source, pd.DataFrame) and Path(source).is_dir()):
+            if len(published) > 1:
+                raise InputError("A run is compared with one other run, or with published tables, and not with both.")
+            return _compare_runs(run, source if isinstance(source, Run) else Run(source))
+        files.append(source)
+    tables = [read_published(table, with_coverage=True) for table in files]
     notices, warnings = sort_out(notice for table in tables for notice in table.notices)
     # A file of jurisdictions by tribal area adds nothing to the list that it comes with.
     tables = [table for table in tables if not table.rows["is_link"].all()] or tables
@@ -154,6 +171,83 @@ def compare(run: Run | _Path, *published: Source) -> pd.DataFrame:
         showing = [entry["lmg"] for entry in held.reports.values() if entry["notebook"] == "determinations"]
         site.publish(held, [catalogue.Report("determinations", lmg) for lmg in showing], jobs=1)
     table.attrs = {"notices": notices, "warnings": warnings}
+    return table
+
+
+@none_means_absent
+def score(
+    *inputs: Source,
+    model: ModelSource | Sequence[ModelSource] = (),
+    out: _Path | None = None,
+    on: Literal["population", "held-out", "synthetic"] | None = None,
+    lmg: str | Sequence[str] = (),
+    samples: int = 10,
+    fraction: float | None = None,
+    method: Literal["official", "calibrated"] = "official",
+    params: ParameterSource = None,
+    area_covariates: Source | None = None,
+    jobs: int | None = None,
+    seed: int = DEFAULT_SEED,
+) -> pd.DataFrame:
+    """Score models side by side on repeated samples, each as a paired difference from the first.
+
+    Returns the table of ``scores.csv``. Its ``attrs`` have the ``findings``, ``notices`` and ``warnings``.
+
+    Parameters
+    ----------
+    inputs
+        Person records, as :func:`run` takes them. Without any, the synthetic nation is used.
+    model
+        One or several of ``official``, ``calibrated``, ``direct``, a model class such as ``dm``, a function of your
+        own, or ``"FILE.py:NAME"``. A single one is set beside ``official``, and the default is our two methods.
+    out
+        A folder for ``scores.csv`` and its page.
+    on
+        What stands for the truth: the records as a whole ``population``, which is the default if there are any; their
+        ``held-out`` households; or the ``synthetic`` nation.
+    lmg
+        The groups to score; all by default.
+    samples
+        How many samples to draw. Every model gets the same ones.
+    fraction
+        The share of the households in a sample, or of the nation that is built: 0.1, or 0.2 for ``held-out``.
+    method
+        The method in which your own models stand in for the fitted one.
+    params, area_covariates, jobs
+        As for :func:`run`.
+    """
+    from vra_lib.reporting import score_page
+    from vra_lib.studies import scoring
+
+    check_choice("method", method, ["official", "calibrated"])
+    check_seed(seed)
+    if samples < 2:
+        raise InputError(f"A Monte Carlo error needs 2 samples or more, not {samples}.")
+    supplied = None if area_covariates is None else read_area_covariates(area_covariates)
+    notices: set[Notice] = set()
+    parameters = load_parameters(params, area_covariates=supplied.names if supplied else [], notices=notices)
+    models = list(model) if isinstance(model, Sequence) and not isinstance(model, str) else [model]
+    inputs_by_kind = sort_inputs(inputs)
+    contest = scoring.Contest(
+        sources=inputs_by_kind.records,
+        design=scoring.choose_design(on, fraction, has_records=bool(inputs)),
+        contenders=scoring.choose_contenders(models, method, parameters),
+        wanted=[find_group(name).key for name in split_names(lmg)],
+        seeds=range(seed, seed + samples),
+        parameters=parameters,
+        area_covariates=supplied,
+        notices=[*inputs_by_kind.notices, *scoring.unused_inputs(inputs_by_kind), *sorted(notices)],
+    )
+    with ExitStack() as stack:
+        if out is not None:
+            stack.enter_context(claimed(Path(out), score_page.RECORD, score_page.FILES))
+        scorecard = scoring.hold(contest, job_count(jobs))
+        if out is not None:
+            with staged(Path(out)) as scratch:
+                score_page.write(scorecard, scratch)
+    table = scorecard.scores
+    table.attrs = {key: scorecard.info[key] for key in ("notices", "warnings")}
+    table.attrs["findings"] = score_page.findings(scorecard)
     return table
 
 
@@ -187,18 +281,25 @@ def load(folder: _Path) -> Run:
 
 
 @none_means_absent
-def study(name: str, *runs: Run | _Path, lmg: str = "", parameters: Mapping[str, object] | None = None) -> Path:
+def study(
+    name: str | PathLike[str], *runs: Run | _Path, lmg: str = "", parameters: Mapping[str, object] | None = None
+) -> Path:
     """Execute one notebook for a finished run, add it to the run's site, and return the path of its page.
 
-    ``temporal`` takes several runs, one a period, and its page goes to the latest. ``parameters`` change those in
-    the notebook's parameters cell and the group's file in ``params/lmg``. If the notebook fails there is no page,
-    and the run's ``failed_reports`` gives the cause under the path's stem.
+    ``name`` is one of our studies, or the ``.ipynb`` or ``.py`` file of your own. ``temporal`` takes several runs, one
+    a period, and its page goes to the latest. ``parameters`` change those in the notebook's parameters cell and the
+    group's file in ``params/lmg``. If the notebook fails there is no page, and the run's ``failed_reports`` gives the
+    cause under the path's stem.
     """
-    from vra_lib.reporting import catalogue, site
+    from vra_lib.reporting import catalogue, site, user_notebooks
 
+    name = str(name)
     *earlier, latest = catalogue.runs_for(name, [run if isinstance(run, Run) else Run(run) for run in runs])
     with _held(latest) as held:
-        report = catalogue.requested_report(held, name, lmg, parameters, earlier)
+        if catalogue.is_notebook_file(name):
+            report = user_notebooks.requested_report(held, Path(name), lmg, parameters or {})
+        else:
+            report = catalogue.requested_report(held, name, lmg, parameters, earlier)
         site.publish(held, [report], jobs=1)
     return held.folder / "reports" / f"{report.name}.html"
 
@@ -247,6 +348,25 @@ def simulate(
     return [Path(out) / name for name in names]
 
 
+def _compare_runs(run: Run | _Path, other: Run) -> pd.DataFrame:
+    """Write the table of changes and its memo into ``run``'s folder, and return the table."""
+    from vra_lib.reporting import memo, site
+
+    with _held(run) as held:
+        changes = find_changes(held, other)
+        with staged(held.folder) as scratch:
+            write_csv(changes.table, scratch / CHANGES)
+            (scratch / MEMO).write_text(memo.memo_page(held, other, changes), encoding="utf-8")
+        site.publish(held, [], jobs=1)  # for the front page's link
+    table = changes.table
+    table.attrs = {
+        "findings": memo.findings(changes),
+        "settings": [tuple(setting) for setting in changes.settings],
+        "warnings": memo.warnings_of(held, other),
+    }
+    return table
+
+
 def _run_into(folder: Path, request: Request, reports: str, jobs: int) -> Run:
     """Make a run and its pages, in a folder that is held for it."""
     from vra_lib.reporting import catalogue, site
@@ -276,7 +396,7 @@ def _run_into(folder: Path, request: Request, reports: str, jobs: int) -> Run:
 
 def _kernels_to_compile_ahead(request: Request, reports: str, jobs: int) -> list[ModuleType]:
     """Return the modules whose kernels another core can compile while this one reads the records."""
-    if jobs == 1:
+    if jobs == 1 or (request.model and reports == "none"):
         return []
     modules = [quadrature]
     # A few chosen groups may do without MLN-F. The dossiers never do.

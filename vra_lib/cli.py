@@ -116,6 +116,9 @@ def run(
     method: Annotated[
         Literal["official", "calibrated"], typer.Option(help="The Census Bureau's 2021 method, or ours.")
     ] = "official",
+    model: Annotated[
+        str | None, typer.Option(metavar="FILE.py:NAME", help="Your own function, in place of the fitted model.")
+    ] = None,
     lmg: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Estimate only this group. Repeatable.")] = None,
     reports: Annotated[
         Literal["none", "default", "all"], typer.Option(help="Reports for no group, a handful, or all.")
@@ -145,6 +148,7 @@ def run(
         *(files or ()),
         out=out,
         method=method,
+        model=model,
         lmg=lmg or (),
         reports=reports,
         params=params,
@@ -255,10 +259,16 @@ def determine(
 @command
 def compare(
     run_dir: RunFolder,
-    published: Annotated[list[Path], typer.Argument(metavar="PUBLISHED_FILE...", help="The list of 2016 or 2021.")],
+    published: Annotated[
+        list[Path],
+        typer.Argument(metavar="PUBLISHED_FILE... or OTHER_RUN_DIR", help="The list of 2016 or 2021, or another run."),
+    ],
 ) -> None:
-    """Set a run beside the Census Bureau's determinations: found, missed, extra, and why."""
+    """Set a run beside the Census Bureau's determinations, or beside another run: what differs, and why."""
     table = vra_lib.compare(run_dir, *published)
+    if published[0].is_dir():
+        _show_changes(table, run_dir)
+        return
     _notify(table.attrs["notices"])
     for row in table[table["outcome"].isin(["missed", "extra"])].itertuples():
         _show(f"{row.outcome:<6} {row.geo_name}, {row.lmg}: {row.why}")
@@ -270,6 +280,58 @@ def compare(
         f"The table is {run_dir / 'comparison.csv'}"
     )
     _finish([*table.attrs["warnings"], *_warnings_of(run_dir)], _failure(run_dir, "determinations"))
+
+
+@command
+def score(
+    out: Folder,
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(metavar="[FILE or FOLDER]...", help="Person records; none for the synthetic nation."),
+    ] = None,
+    model: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME or FILE.py:NAME",
+            help="official, calibrated, direct, a class such as dm, or yours. Repeatable; the first is the baseline.",
+        ),
+    ] = None,
+    on: Annotated[
+        Literal["population", "held-out", "synthetic"] | None,
+        typer.Option(help="What stands for the truth.  [default: population, or synthetic without files]"),
+    ] = None,
+    lmg: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Score only this group. Repeatable.")] = None,
+    samples: Annotated[int, typer.Option(metavar="N", help="How many samples to draw.")] = 10,
+    fraction: Annotated[
+        float | None,
+        typer.Option(metavar="SHARE", help="Of the households, or of the nation.  [default: 0.1; 0.2 for held-out]"),
+    ] = None,
+    method: Annotated[
+        Literal["official", "calibrated"], typer.Option(help="The method that your own models are part of.")
+    ] = "official",
+    params: Annotated[Path | None, typer.Option(metavar="FILE", help="YAML changes to thresholds or rules.")] = None,
+    area_covariates: Annotated[Path | None, typer.Option(metavar="FILE", help="Your own covariates by geo_id.")] = None,
+    jobs: Annotated[int | None, typer.Option(metavar="N", help="Workers; one for each core by default.")] = None,
+    seed: Seed = DEFAULT_SEED,
+) -> None:
+    """Score models side by side, ours and your own, on repeated samples with a known truth."""
+    table = vra_lib.score(
+        *(files or ()),
+        model=model or (),
+        out=out,
+        on=on,
+        lmg=lmg or (),
+        samples=samples,
+        fraction=fraction,
+        method=method,
+        params=params,
+        area_covariates=area_covariates,
+        jobs=jobs,
+        seed=seed,
+    )
+    _notify(table.attrs["notices"])
+    _show(*table.attrs["findings"], f"Open {out / 'index.html'}")
+    _finish(table.attrs["warnings"])
 
 
 @command
@@ -309,7 +371,7 @@ def study(
             metavar="NAME",
             help="determinations, data-preparation, model-classes, minsamp, covariate-screening, independence, "
             "variances, variance-functions, validation, temporal, synthetic-error, sampling-for-the-count, "
-            "counties-from-tables or group-report.",
+            "counties-from-tables or group-report; or the .ipynb or .py file of your own notebook.",
         ),
     ],
     run_dirs: Annotated[
@@ -348,6 +410,16 @@ def simulate(
     """Write person records from a fictional nation, with its true counts."""
     files = vra_lib.simulate(out, scale=scale, seed=seed, period=period)
     _show("Wrote a fictional nation. To estimate it:", f"  vra run {_quoted(files)} --out DIR")
+
+
+def _show_changes(table: Any, run_dir: Path) -> None:
+    """Print what differs between two runs: the settings, the determinations, and the memo's findings."""
+    for setting, here, there in table.attrs["settings"]:
+        _show(f"{setting}: {here} in this run, {there} in the other")
+    for row in table[table["flipped"] == 1].itertuples():
+        _show(f"{'gained' if row.covered else 'lost':<6} {row.geo_name}, {row.lmg}: {row.why}")
+    _show(*table.attrs["findings"], f"Open {run_dir / 'changes.html'}")
+    _finish(table.attrs["warnings"])
 
 
 def _in_words(fit: Mapping[str, Any]) -> str:

@@ -97,7 +97,9 @@ def _with_population(decided: pd.DataFrame, direct: pd.DataFrame) -> pd.DataFram
     Where the number of adults is not the direct one, children keep their direct ratio to adults.
     """
     rows = decided.merge(direct[[*KEYS, "pop", "pop_se"]], on=KEYS, how="left")
-    adults_modelled = rows["model"].isin([FROM_TABLES, CALIBRATED])
+    # Under a user's model, only the numbers themselves show which method it was run by.
+    adults_differ = ~np.isclose(rows["vot"], rows["vot_direct"], equal_nan=True)
+    adults_modelled = rows["model"].isin([FROM_TABLES, CALIBRATED]) | adults_differ
     if adults_modelled.any():
         scaled = np.maximum(rows["pop"] * ratio(rows["vot"], rows["vot_direct"]), rows["vot"])
         rows["pop"] = rows["pop"].mask(adults_modelled, scaled)

@@ -47,6 +47,39 @@ class Stages(NamedTuple):
 
 
 @dataclass(frozen=True)
+class People:
+    """What is known of a group's numbers in every area of its surroundings, before any rate is fitted.
+
+    Attributes
+    ----------
+    adults
+        The fit of the adults who were not sampled.
+    known : (4, areas)
+        The respondents in each count.
+    vot : (areas,)
+        The expected number of adults, which is never above the area's adults of every group.
+    sizes
+        How the areas' numbers of citizens vary, for drawing the base.
+    """
+
+    adults: Adults
+    known: Floats
+    vot: Floats
+    sizes: predictive.Sizes
+
+    @classmethod
+    def of(cls, table: GroupTable, around: Surroundings, rules: ModelRules) -> "People":
+        """Fit the number of adults."""
+        adults = fit_adults(around.areas, rules.fallback.states_for_state_rates)
+        unsampled_areas = len(around.areas) - len(table.areas)
+        known = np.pad(known_counts(table), ((0, 0), (0, unsampled_areas)))
+        respondents = known[0]
+        room = (around.areas["all_adults"].to_numpy() - respondents).clip(0)
+        sizes = predictive.Sizes.of(around.areas["base"].to_numpy(), around.areas["base_se"].to_numpy())
+        return cls(adults, known, respondents + np.minimum(adults.expected, room), sizes)
+
+
+@dataclass(frozen=True)
 class CalibratedFit:
     """The fit of a ``table``, which is a whole geography or one ``region`` of it.
 
@@ -75,15 +108,11 @@ class CalibratedFit:
 
 def fit_areas(table: GroupTable, around: Surroundings, rules: ModelRules) -> Iterator[CalibratedFit]:
     """Fit the number of adults and the three stages. Yield one fit, or one for each region that is fitted apart."""
-    adults = fit_adults(around.areas, rules.fallback.states_for_state_rates)
-    unsampled_areas = len(around.areas) - len(table.areas)
-    known = np.pad(known_counts(table), ((0, 0), (0, unsampled_areas)))
-    respondents, all_adults = known[0], around.areas["all_adults"]
-    vot = respondents + np.minimum(adults.expected, (all_adults.to_numpy() - respondents).clip(0))
-    crowding = adults.crowding(respondents)
-    sizes = predictive.Sizes.of(around.areas["base"].to_numpy(), around.areas["base_se"].to_numpy())
+    people = People.of(table, around, rules)
+    known, vot = people.known, people.vot
+    crowding = people.adults.crowding(known[0])
     # The direct share is mostly noise in a small sample, and an area with no respondent has none.
-    log_share = np.log((vot + 1) / (all_adults + 1))
+    log_share = np.log((vot + 1) / (around.areas["all_adults"] + 1))
     areas = around.areas.assign(**{_SHARE: log_share}, n=around.areas["n"].clip(lower=1))
 
     # A region with no respondent at all takes the fit of the region with the most areas.
@@ -113,8 +142,8 @@ def fit_areas(table: GroupTable, around: Surroundings, rules: ModelRules) -> Ite
             region=region,
             rows=rows,
             sample=sample,
-            adults=adults,
-            sizes=sizes,
+            adults=people.adults,
+            sizes=people.sizes,
             stages=stages,
             known=known[:, rows],
             counts=predictive.expected_counts(vot[rows], known[:, rows], np.array(rates)),

@@ -61,7 +61,7 @@ def estimate_group(
     parts, draws = [], rules.calibrated.draws
     for table, around in zip(tables, surroundings, strict=True):
         if table.geography == STATE:
-            parts.append(_estimate_states(table, draws, np.random.default_rng(random_stream(seed, table)), law))
+            parts.append(estimate_states(table, draws, np.random.default_rng(random_stream(seed, table)), law))
             continue
         for fit in calibrated.fit_areas(table, around, rules):
             rng = np.random.default_rng(random_stream(seed, table, fit.region))
@@ -76,16 +76,20 @@ def _estimate_sampled(sampler: _Sampler, law: Law) -> Estimates:
     sampled = np.arange(len(table.areas))
     drawn_counts, ill_chance = sampler.counts(sampled)
     drawn_base = predictive.draw_base(table.totals, table.base, drawn_counts, sampler.rng, fit.sizes)
-    distribution = _distribution(drawn_counts, drawn_base, ill_chance)
-
-    estimates = dict(zip(_NESTED_COUNTS, fit.counts[:, sampled], strict=True))
-    estimates["lep_prop"] = ratio(estimates["lep"], table.base[0]).clip(max=1)
-    estimates["ill_rate"] = ratio(estimates["ill"], estimates["lep"])
-    rows = with_uncertainty(area_rows(table, _with_errors(estimates, distribution), CALIBRATED), distribution, law)
+    distribution = distribution_of(drawn_counts, drawn_base, ill_chance)
+    rows = sampled_rows(table, fit.counts[:, sampled], distribution, CALIBRATED, law)
 
     keys = {"geo_type": table.geography, "lmg": table.lmg, "region": fit.region}
     terms = [(name, *term) for name, stage in zip(STAGES, fit.stages, strict=True) for term in stage.terms]
     return Estimates.of(rows, keys, [keys | _model_row(fit, index) for index in range(len(STAGES))], terms)
+
+
+def sampled_rows(table: GroupTable, counts: Floats, distribution: Drawn, model: str, law: Law) -> pd.DataFrame:
+    """Return rows of ``estimates.csv``, from the expected nested ``counts`` (4, areas) and their distribution."""
+    estimates = dict(zip(_NESTED_COUNTS, counts, strict=True))
+    estimates["lep_prop"] = ratio(estimates["lep"], table.base[0]).clip(max=1)
+    estimates["ill_rate"] = ratio(estimates["ill"], estimates["lep"])
+    return with_uncertainty(area_rows(table, _with_errors(estimates, distribution), model), distribution, law)
 
 
 def _estimate_unsampled(sampler: _Sampler, around: Surroundings, law: Law) -> pd.DataFrame:
@@ -106,7 +110,7 @@ def _estimate_unsampled(sampler: _Sampler, around: Surroundings, law: Law) -> pd
     return rows.join(chances)[chances.any(axis=1) | areas["in_reach"]].reset_index(drop=True)
 
 
-def _estimate_states(table: GroupTable, draws: int, rng: np.random.Generator, law: Law) -> Estimates:
+def estimate_states(table: GroupTable, draws: int, rng: np.random.Generator, law: Law) -> Estimates:
     """Give direct estimates their intervals. Each rate is drawn under Jeffreys's prior, so none is certainly 0."""
     sample, known = calibrated.sample_of(table), calibrated.known_counts(table)
     trials = own_trials(sample)[:, :, None]
@@ -119,10 +123,10 @@ def _estimate_states(table: GroupTable, draws: int, rng: np.random.Generator, la
     counts = predictive.draw_counts(adults, variance, known, list(rates), sample.clustering, rng, sample.coupling)
     base = predictive.draw_base(table.totals, table.base, counts, rng, predictive.Sizes())
     rows = area_rows(table, direct_estimates(table.totals, table.base), "direct")
-    return Estimates.of(with_uncertainty(rows, _distribution(counts, base, rates[STAGES.index("ill")]), law))
+    return Estimates.of(with_uncertainty(rows, distribution_of(counts, base, rates[STAGES.index("ill")]), law))
 
 
-def _distribution(counts: Floats, base: Floats, ill_chance: Floats) -> Drawn:
+def distribution_of(counts: Floats, base: Floats, ill_chance: Floats) -> Drawn:
     """Gather the drawn nested ``counts`` (4, areas, draws) and the ``base``, with the two ratios that they give."""
     draws = dict(zip(_NESTED_COUNTS, counts, strict=True))
     ill_rate = draws["ill"] / np.where(draws["lep"] > 0, draws["lep"], np.nan)

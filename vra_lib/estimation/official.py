@@ -26,14 +26,18 @@ def estimate_group(tables: Sequence[GroupTable], rules: ModelRules, seed: int) -
     parts = []
     for table in tables:
         if kind_of_geography(table.geography).role is Role.STATE:
-            rows = area_rows(table, direct_estimates(table.totals, table.base), DIRECT)
-            parts.append(Estimates.of(rows))
+            parts.append(estimate_directly(table))
             continue
         # The class is chosen from the whole table, so that all of a group's regions get the same one.
         model = rules.for_geography(table.geography).model_class(group_facts(table), table.lmg)
         for part, region, steps in split_by_region(table, rules):
             parts.append(_estimate_part(part, region, steps, model, rules, seed))
     return Estimates.join(parts)
+
+
+def estimate_directly(table: GroupTable) -> Estimates:
+    """Return a table's direct estimates. States keep these under every model."""
+    return Estimates.of(area_rows(table, direct_estimates(table.totals, table.base), DIRECT))
 
 
 def split_by_region(table: GroupTable, rules: ModelRules) -> Iterator[tuple[GroupTable, str, tuple[Step, ...]]]:

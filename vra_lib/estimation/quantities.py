@@ -22,19 +22,25 @@ def direct_estimates(totals: Floats, base: Floats) -> pd.DataFrame:
 
 
 def modelled_estimates(vot: Floats, fit: ModelFit, base: Floats) -> pd.DataFrame:
+    """Return :func:`estimates_from_rates` for a fitted model."""
+    return estimates_from_rates(vot, fit.rates, fit.posterior, base)
+
+
+def estimates_from_rates(vot: Floats, rates: Floats, posterior: Posterior | None, base: Floats) -> pd.DataFrame:
     """Return ``q`` and ``q_se`` from the direct voting-age totals (weights, areas) and a model's rates (eq. 32).
 
-    The errors are roots of MSPEs: eq. 51, 53 and 54 from refits, or eq. 40, 55 and D.6 from a posterior.
+    ``rates`` are (3, weights, areas). The errors are roots of MSPEs: eq. 51, 53 and 54 from refits, or eq. 40, 55 and
+    D.6 from a ``posterior``.
     """
     # A Bayesian fit has rates under the full weight only, which then serve for every weight.
-    rates = np.broadcast_to(fit.rates, (len(STAGES), *vot.shape))
+    rates = np.broadcast_to(rates, (len(STAGES), *vot.shape))
     cit_rate, lep_rate, ill_rate = rates
     cit = vot * cit_rate
     lep = cit * lep_rate
     ill = lep * ill_rate
     estimates = _summarize(vot, cit, lep, ill, ratio(lep, base), ill_rate)
-    if fit.posterior is not None:
-        estimates = estimates.assign(**_posterior_errors(estimates, rates[:, 0], fit.posterior, base))
+    if posterior is not None:
+        estimates = estimates.assign(**_posterior_errors(estimates, rates[:, 0], posterior, base))
     # The count is modelled and the base is direct, so in a tiny sample the first can exceed the second.
     estimates["lep_prop"] = estimates["lep_prop"].clip(upper=1)
     return estimates

@@ -191,11 +191,18 @@ def _gamma_quantiles(mean: Floats, sd: Floats, levels: Floats) -> Floats:
     return scipy.stats.gamma.ppf(levels, (mean / sd) ** 2, scale=sd**2 / mean)
 
 
-def _beta_quantiles(mean: Floats, sd: Floats, levels: Floats) -> Floats:
-    """A standard error can be larger than any beta with that mean has, so the precision (a + b) has a floor."""
+def beta_shapes(mean: Floats, sd: Floats) -> tuple[Floats, Floats]:
+    """Return the shapes a and b of the beta distribution with this mean and standard deviation.
+
+    A standard error can be larger than any beta with that mean has, so the precision (a + b) has a floor.
+    """
     mean = mean.clip(_TINY, 1 - _TINY)
     precision = np.maximum(mean * (1 - mean) / sd**2 - 1, 0.5)
-    return scipy.stats.beta.ppf(levels, mean * precision, (1 - mean) * precision)
+    return mean * precision, (1 - mean) * precision
+
+
+def _beta_quantiles(mean: Floats, sd: Floats, levels: Floats) -> Floats:
+    return scipy.stats.beta.ppf(levels, *beta_shapes(mean, sd))
 
 
 def _lognormal_quantiles(median: Floats, standard_error: Floats, levels: Floats) -> Floats:

@@ -50,11 +50,15 @@ _DEFAULT_DOSSIERS = 5
 
 @dataclass(frozen=True)
 class Report:
-    """A notebook, with the group to execute it for, if any, and the values of its other parameters."""
+    """A notebook, with the group to execute it for, if any, and the values of its other parameters.
+
+    A user's own notebook has a ``path``, and ``notebook`` is then only the name that the site gives it.
+    """
 
     notebook: str
     lmg: str = ""
     settings: Mapping[str, object] = field(default_factory=dict)
+    path: Path | None = None
 
     @property
     def name(self) -> str:
@@ -64,7 +68,7 @@ class Report:
     @property
     def source(self) -> Path:
         """The jupytext file."""
-        return bundled("notebooks") / f"{self.notebook.replace('-', '_')}.py"
+        return self.path or bundled("notebooks") / f"{self.notebook.replace('-', '_')}.py"
 
     @property
     def subject(self) -> str:
@@ -88,9 +92,14 @@ def planned_reports(run: Run, selection: str) -> list[Report]:
     return studies + dossiers
 
 
+def is_notebook_file(name: str) -> bool:
+    """Say whether a study is named by the path of a user's notebook, and not as one of ``NOTEBOOKS``."""
+    return Path(name).suffix.lower() in (".ipynb", ".py")
+
+
 def runs_for(name: str, runs: Sequence[Run]) -> list[Run]:
     """Check that a study has the runs that it takes, and put them in order of time."""
-    if _notebook_named(name) == "temporal":
+    if not is_notebook_file(name) and _notebook_named(name) == "temporal":
         from vra_lib.studies.periods import in_order
 
         if any(_used_tables(run) for run in runs):
@@ -119,11 +128,11 @@ def requested_report(
     # A notebook runs inside the run folder, so a path must be made to work from there.
     for setting in chosen:
         if is_path_setting(setting):
-            chosen[setting] = _path_from_reports(Path(str(chosen[setting])), run)
+            chosen[setting] = path_from(run.folder / "reports", Path(str(chosen[setting])))
     if earlier:
         for earlier_run in earlier:
             earlier_run.group(lmg)  # refuses a run that lacks the group
-        chosen["earlier_dirs"] = [_path_from_reports(earlier_run.folder, run) for earlier_run in earlier]
+        chosen["earlier_dirs"] = [path_from(run.folder / "reports", earlier_run.folder) for earlier_run in earlier]
     return Report(notebook, lmg, chosen)
 
 
@@ -174,14 +183,17 @@ def _notebook_named(name: str) -> str:
     """Return the entry of ``NOTEBOOKS`` that a user means, whatever the case and with dashes or underscores."""
     notebook = name.strip().lower().replace("_", "-")
     if notebook not in NOTEBOOKS:
-        raise InputError(f"'{name}' is not a study.{suggest(name, NOTEBOOKS)} They are: {', '.join(NOTEBOOKS)}.")
+        raise InputError(
+            f"'{name}' is not a study.{suggest(name, NOTEBOOKS)} They are: {', '.join(NOTEBOOKS)}. "
+            "A notebook of your own is named by its .ipynb or .py file."
+        )
     return notebook
 
 
-def _path_from_reports(path: Path, run: Run) -> str:
-    """Return a path as a run's notebooks reach it: relative, so that a page that is passed on names no home folder."""
+def path_from(folder: Path, path: Path) -> str:
+    """Return a path as a notebook in ``folder`` reaches it: relative, so that its page names no home folder."""
     try:
-        return os.path.relpath(path.resolve(), (run.folder / "reports").resolve())
+        return os.path.relpath(path.resolve(), folder.resolve())
     except ValueError:  # on another drive
         return str(path.resolve())
 

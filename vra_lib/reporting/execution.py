@@ -50,9 +50,14 @@ class _FailedStart(Exception):
         self.stderr_end = stderr_end
 
 
-def execute(source: Path, parameters: Mapping[str, object], working_folder: Path) -> NotebookNode:
-    """Run a jupytext notebook in ``working_folder``, in a kernel of its own, and return it with its outputs."""
-    with closing(Kernels(working_folder)) as kernels:
+def execute(
+    source: Path, parameters: Mapping[str, object], working_folder: Path, *, inline_figures: bool = False
+) -> NotebookNode:
+    """Run a jupytext notebook in ``working_folder``, in a kernel of its own, and return it with its outputs.
+
+    With ``inline_figures``, pyplot's figures are shown as they are in Jupyter. Our own notebooks do without pyplot.
+    """
+    with closing(Kernels(working_folder, inline_figures=inline_figures)) as kernels:
         return kernels.execute(source, parameters)
 
 
@@ -67,7 +72,8 @@ class Kernels:
     ``python -m tests.benchmarks.kernels`` repeats it. Sharing is worth keeping only while it saves a tenth.
     """
 
-    def __init__(self, working_folder: Path) -> None:
+    def __init__(self, working_folder: Path, *, inline_figures: bool = False) -> None:
+        self._figure_backend = "module://matplotlib_inline.backend_inline" if inline_figures else "agg"
         self._working_folder = working_folder
         self._idle: list[_Kernel] = []
         self._closed = False
@@ -99,7 +105,7 @@ class Kernels:
         try:
             kernel = self._idle.pop()  # not tested first, since another thread could then take the last
         except IndexError:
-            kernel = _Kernel(socket_files=socket_files)
+            kernel = _Kernel(socket_files=socket_files, figure_backend=self._figure_backend)
         cells_begun: list[NotebookNode] = []
         try:
             with self._in_use(kernel):
@@ -155,7 +161,8 @@ class _Kernel(AsyncKernelManager):
     papermill starts it, through :meth:`start_kernel`, and opens a :meth:`client` for each notebook.
     """
 
-    def __init__(self, *, socket_files: bool) -> None:
+    def __init__(self, *, socket_files: bool, figure_backend: str = "agg") -> None:
+        self._figure_backend = figure_backend
         self._scratch = tempfile.TemporaryDirectory(prefix="vra-kernel-")
         scratch = Path(self._scratch.name)
         self._stderr_file = scratch / "stderr.txt"
@@ -175,7 +182,7 @@ class _Kernel(AsyncKernelManager):
     def kernel_spec(self) -> KernelSpec:
         """How to start the process, in place of any kernel that the user has installed."""
         # An empty IPython folder keeps the user's start-up scripts out of the report.
-        environment = {"IPYTHONDIR": self._scratch.name, "MPLBACKEND": "agg", **_ONE_THREAD}
+        environment = {"IPYTHONDIR": self._scratch.name, "MPLBACKEND": self._figure_backend, **_ONE_THREAD}
         return KernelSpec(argv=list(_KERNEL_COMMAND), language="python", env=environment)
 
     async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]

@@ -16,7 +16,8 @@ from vra_lib.reporting.html_tables import COUNT, Columns, table_html
 from vra_lib.reporting.pages import render
 from vra_lib.reporting.sheets import TOWNS_DECIDE, sheet_areas
 from vra_lib.reporting.verdicts import verdict_label
-from vra_lib.runs.run_folder import Run
+from vra_lib.reporting.wording import method_name
+from vra_lib.runs.run_folder import MEMO, Run
 
 Reports = dict[str, dict[str, str]]
 
@@ -32,6 +33,7 @@ def front_page(run: Run, rows: pd.DataFrame) -> str:
         run,
         title="Section 203 estimates",
         root="",
+        method=method_name(run),
         unit=GEO_LABELS[PUMA] if (areas["geo_type"] == PUMA).any() else "jurisdiction",
         jurisdictions=len(run.reported_areas),
         counties_of_towns=int((~areas["is_decided"]).sum()),
@@ -40,16 +42,20 @@ def front_page(run: Run, rows: pd.DataFrame) -> str:
         states=rows[(rows["geo_type"] == STATE) & (rows["covered"] == 1)],
         covered_table=table_html(covered, columns, "Covered places", limit=1000, empty="No place meets the rule."),
         places=_searchable(areas, rows),
+        has_memo=(run.folder / MEMO).exists(),
         studies=_studies(executed),
         groups_table=_groups_table(run, rows, executed),
     )
 
 
 def _studies(executed: Reports) -> list[tuple[str, str, str]]:
-    """Return the file's stem, question and subject of each report but the dossiers, in the catalogue's order."""
+    """Return the file's stem, question and subject of each report but the dossiers.
+
+    They are in the catalogue's order, and a user's own come last.
+    """
     position = {notebook: number for number, notebook in enumerate(NOTEBOOKS)}
     studies = []
-    for name in sorted(executed, key=lambda name: (position[executed[name]["notebook"]], name)):
+    for name in sorted(executed, key=lambda name: (position.get(executed[name]["notebook"], len(position)), name)):
         entry = executed[name]
         if entry["notebook"] != GROUP_REPORT:
             studies.append((name, entry["title"], Report(entry["notebook"], entry["lmg"]).subject))

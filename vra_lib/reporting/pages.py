@@ -19,24 +19,47 @@ if TYPE_CHECKING:  # it takes a second to import
 
 def render(template: str, run: Run, **content: Any) -> str:
     """Fill in one of the templates with ``content``, and with what every page says about its run."""
-    on_every_page = {"standing": standing(run), "preface": preface(run), "footer": _footer(run)}
-    return _templates().get_template(template).render(run=run, **on_every_page, **content)
+    on_every_page = {
+        "fictional": run.info["fictional"],
+        "warnings": run.info["warnings"],
+        "standing": standing(run),
+        "preface": preface(run),
+        "footer": _footer(run),
+    }
+    return render_without_run(template, run=run, **on_every_page | content)
 
 
-def notebook_title(notebook: "NotebookNode") -> str:
-    """Return the heading that a notebook opens with."""
-    first_line, _, _ = notebook.cells[0].source.partition("\n")
+def render_without_run(template: str, **content: Any) -> str:
+    """Fill in a template. ``content`` must have all that :func:`render` would take from a run."""
+    return _templates().get_template(template).render(**content)
+
+
+def notebook_title(notebook: "NotebookNode", otherwise: str = "") -> str:
+    """Return the heading that a notebook's prose opens with, if it has one."""
+    position = _position_of_title(notebook)
+    if position is None:
+        return otherwise
+    first_line, _, _ = notebook.cells[position].source.partition("\n")
     return first_line.lstrip("# ")
 
 
 def notebook_page(notebook: "NotebookNode", run: Run, name: str, subject: str) -> str:
     """Render a notebook with its code folded away. ``subject`` names the group that it was run for, if any."""
-    # The template sets the title itself, so the first cell loses its first line.
-    first_cell, *other_cells = notebook.cells
-    _, _, introduction = first_cell.source.partition("\n")
-    cells = [{**first_cell, "source": introduction}, *other_cells]
-    title = notebook_title(notebook)
+    cells = list(notebook.cells)
+    position = _position_of_title(notebook)
+    if position is not None:  # the template sets the title itself
+        _, _, introduction = cells[position].source.partition("\n")
+        cells[position] = {**cells[position], "source": introduction}
+    title = notebook_title(notebook, otherwise=name)
     return render("notebook.html", run, cells=cells, title=title, subject=subject, name=name, root="../")
+
+
+def _position_of_title(notebook: "NotebookNode") -> int | None:
+    """Find the first cell of prose, if that starts with a heading."""
+    for position, cell in enumerate(notebook.cells):
+        if cell.cell_type == "markdown":
+            return position if cell.source.startswith("#") else None
+    return None
 
 
 def _footer(run: Run) -> str:

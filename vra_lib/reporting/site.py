@@ -14,6 +14,7 @@ from vra_lib.reporting.front_page import front_page
 from vra_lib.reporting.pages import notebook_page, notebook_title
 from vra_lib.reporting.places import PAGE, place_page
 from vra_lib.reporting.study_links import with_current_links
+from vra_lib.reporting.user_notebooks import parameters_for
 from vra_lib.reporting.verdicts import record_verdicts
 from vra_lib.reporting.workbook import write_workbook
 from vra_lib.runs.decisions import decisions
@@ -132,16 +133,19 @@ def _make(report: Report, run: Run, kernels: "Kernels") -> dict[str, Any]:
     """
     import nbformat
 
-    from vra_lib.reporting.execution import ReportError
+    from vra_lib.reporting.execution import ReportError, execute
 
     entry: dict[str, Any] = {"notebook": report.notebook, "lmg": report.lmg}
     if report.settings:
         entry["settings"] = dict(report.settings)
-    parameters = {"run_dir": "..", "lmg": report.lmg, **report.settings}
     with writing(run.folder):
         (run.folder / "reports").mkdir(exist_ok=True)
     try:
-        notebook = kernels.execute(report.source, parameters)
+        if report.path:
+            # It runs in its own folder, as it does in Jupyter, and in a kernel that it may change as it likes.
+            notebook = execute(report.path, parameters_for(report, run), report.path.parent, inline_figures=True)
+        else:
+            notebook = kernels.execute(report.source, {"run_dir": "..", "lmg": report.lmg, **report.settings})
     except ReportError as error:
         _remove_report(run.folder, report.name)  # an earlier execution's page must not pass for this one's
         return entry | {"error": str(error)}
@@ -150,9 +154,9 @@ def _make(report: Report, run: Run, kernels: "Kernels") -> dict[str, Any]:
         page = notebook_page(notebook, run, report.name, report.subject)
         (scratch / f"{report.name}.html").write_text(page, encoding="utf-8")
     verdict = _handed_over(notebook, "verdict")
-    if verdict is not None:
+    if verdict is not None and not report.path:  # an edited copy of the dossier does not speak for the run
         entry["verdict"] = verdict
-    return entry | {"title": notebook_title(notebook)}
+    return entry | {"title": notebook_title(notebook, otherwise=report.name)}
 
 
 def _handed_over(notebook: "NotebookNode", name: str) -> dict[str, Any] | None:

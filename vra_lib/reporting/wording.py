@@ -30,9 +30,21 @@ def plural(count: float, singular: str, several: str | None = None) -> str:
 def standing(run: Run) -> str:
     """Return what every page must say about a run's numbers."""
     if run.info["fictional"]:
-        return FICTIONAL
-    source = "estimates from public data" if run.info["public"] else "statistical estimates"
-    return f"These are {source}, not legal determinations. Only the Census Bureau makes those."
+        sentence = FICTIONAL
+    else:
+        source = "estimates from public data" if run.info["public"] else "statistical estimates"
+        sentence = f"These are {source}, not legal determinations. Only the Census Bureau makes those."
+    if run.user_model:
+        sentence += f" The model is a user's own, {run.user_model['name']}, and not the Census Bureau's."
+    return sentence
+
+
+def method_name(run: Run) -> str:
+    """Return a phrase that names how a run was estimated, such as ``the official method``."""
+    method = f"the {run.info['method']} method"
+    if run.user_model:
+        return f"{method}, with the model {run.user_model['name']} in place of its own"
+    return method
 
 
 def data_source(run: Run) -> str:

@@ -13,7 +13,7 @@ import xlsxwriter
 from vra_lib.data.geography.kinds import PUMA
 from vra_lib.data.groups import all_groups
 from vra_lib.law.units import legal_units
-from vra_lib.reporting.wording import preface, standing
+from vra_lib.reporting.wording import method_name, preface, standing
 from vra_lib.runs.run_folder import Run
 from vra_lib.variance.replication import MARGIN
 
@@ -43,7 +43,7 @@ def write_workbook(run: Run, rows: pd.DataFrame, path: Path) -> None:
     rows = rows.assign(status=status, note=rows["note"].fillna(rows["reason"]))
     columns = {name: spec for name, spec in _COLUMNS.items() if name in rows}
     about = [f"Warning: {warning}" for warning in run.info["warnings"]]
-    about += [standing(run), preface(run), f"The method is the {run.info['method']} one.", *run.info["notices"]]
+    about += [standing(run), preface(run), f"It used {method_name(run)}.", *run.info["notices"]]
     title = "Section 203 estimates"
     if run.info["warnings"]:
         title += ": read the warnings first"

@@ -10,8 +10,8 @@ from vra_lib.coverage.chances import chance_of_coverage, with_p_covered
 from vra_lib.data.geography.kinds import PUMA, is_split_puma
 from vra_lib.data.groups import EVERYONE
 from vra_lib.data.tabulation import Tabulation
-from vra_lib.estimation import calibrated_rows, official
-from vra_lib.estimation.batch import estimate_groups, in_order
+from vra_lib.estimation import calibrated_rows, official, user_estimates
+from vra_lib.estimation.batch import Method, estimate_groups, in_order
 from vra_lib.estimation.calibrated import CALIBRATED
 from vra_lib.estimation.checkpoints import Checkpoints
 from vra_lib.estimation.priors import learn_priors
@@ -19,6 +19,7 @@ from vra_lib.estimation.records import LEAST_LISTED, Estimates
 from vra_lib.estimation.rules import ModelRules
 from vra_lib.estimation.surroundings import surroundings_of
 from vra_lib.estimation.uncertainty import FromErrors, with_uncertainty
+from vra_lib.estimation.user_model import UserModel
 from vra_lib.law.definition import Law
 from vra_lib.localities.allocation import Allocation
 from vra_lib.localities.counties import county_estimates
@@ -35,29 +36,52 @@ def estimate(
     seed: int,
     allocation: Allocation | None = None,
     checkpoints: Checkpoints | None = None,
+    model: UserModel | None = None,
 ) -> Estimates:
     """Estimate ``groups`` by the ``official`` or the ``calibrated`` method, and in any ``allocation``'s places.
 
-    The rows have intervals and ``p_covered`` if the method is the calibrated one, or if any come from published tables.
+    A user's ``model`` takes the place of the method's fitted stages. The rows have intervals and ``p_covered`` unless
+    they all come from the official method's own models.
     """
+    surround = None
     if method == CALIBRATED:
-        one_group = partial(calibrated_rows.estimate_group, rules=rules, seed=seed, law=law)
         sample_sizes = tabulation.domains.join(tabulation.areas["geo_type"], on="area")
         surround = partial(surroundings_of, tabulation, learn_priors(sample_sizes, groups, rules.calibrated.priors))
-    else:
-        one_group, surround = partial(official.estimate_group, rules=rules, seed=seed), None
-    estimates = estimate_groups(tabulation, groups, one_group, jobs, checkpoints, surround)
+    if model:
+        # It runs in this process, where it may print, start workers of its own or stop in a debugger. Its results are
+        # never resumed, since it may depend on files that we know nothing of.
+        jobs, checkpoints = 1, None
+    estimates = estimate_groups(
+        tabulation, groups, _group_method(method, model, rules, law, seed), jobs, checkpoints, surround
+    )
 
-    rows = estimates.areas
     if allocation:
-        counties = _in_counties(rows, tabulation, allocation)
+        counties = _in_counties(estimates.areas, tabulation, allocation)
         if method == CALIBRATED:
             counties = with_uncertainty(counties, FromErrors(counties), law)
-        rows = in_order(pd.concat([rows, counties]))
-        if method != CALIBRATED and allocation.converted is not None:
-            rows = with_uncertainty(rows, FromErrors(rows, by_margin=True), law)
-    estimates = replace(estimates, areas=rows)
-    return _with_routes(estimates, tabulation, law) if "p_own" in rows else estimates
+        estimates = replace(estimates, areas=in_order(pd.concat([estimates.areas, counties])))
+    if method == CALIBRATED:
+        return _with_routes(estimates, tabulation, law)
+    if model or (allocation and allocation.converted is not None):
+        return with_chances(estimates, tabulation, law)
+    return estimates
+
+
+def with_chances(estimates: Estimates, tabulation: Tabulation, law: Law) -> Estimates:
+    """Give estimates that have only standard errors their intervals and ``p_covered``."""
+    rows = with_uncertainty(estimates.areas, FromErrors(estimates.areas, by_margin=True), law)
+    return _with_routes(replace(estimates, areas=rows), tabulation, law)
+
+
+def _group_method(method: str, model: UserModel | None, rules: ModelRules, law: Law, seed: int) -> Method:
+    """Return the function that estimates one group."""
+    if method == CALIBRATED and model:
+        return partial(user_estimates.by_calibrated_method, model=model, rules=rules, seed=seed, law=law)
+    if method == CALIBRATED:
+        return partial(calibrated_rows.estimate_group, rules=rules, seed=seed, law=law)
+    if model:
+        return partial(user_estimates.by_official_method, model=model, seed=seed)
+    return partial(official.estimate_group, rules=rules, seed=seed)
 
 
 def _in_counties(rows: pd.DataFrame, tabulation: Tabulation, allocation: Allocation) -> pd.DataFrame:

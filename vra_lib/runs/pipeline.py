@@ -24,6 +24,7 @@ from vra_lib.data.synthetic import SCALES, make_nation
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.data.tabulation.area_covariates import AreaCovariates, gap_notices, match_areas
 from vra_lib.estimation.checkpoints import Checkpoints, code_checksum, package_versions
+from vra_lib.estimation.user_model import UserModel
 from vra_lib.law.definition import Law
 from vra_lib.localities.allocation import Allocation, allocate
 from vra_lib.localities.from_tables import allocate_with_tables
@@ -54,6 +55,7 @@ class Request:
     tables: Sequence[Source] = ()
     notices: Sequence[Notice] = ()
     strict: bool = False
+    model: UserModel | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ def make_run(request: Request, jobs: int, unfinished: Path) -> Contents:
     if request.strict and warnings:
         raise InputError(f"--strict refuses input that draws a warning. {' '.join(warnings)}")
 
-    settings = {
+    settings: dict[str, Any] = {
         "method": request.method,
         "seed": request.seed,
         "thresholds": inputs.law.thresholds.model_dump(),
@@ -99,6 +101,7 @@ def make_run(request: Request, jobs: int, unfinished: Path) -> Contents:
         seed=request.seed,
         allocation=allocation,
         checkpoints=checkpoints,
+        model=request.model,
     )
     decided = decide(estimates.areas, inputs.places, inputs.law)
     reported = without_pumas(decided) if allocation else decided
@@ -111,12 +114,15 @@ def make_run(request: Request, jobs: int, unfinished: Path) -> Contents:
         "unsampled": estimates.unsampled,
     }
 
-    notices = [
-        *inputs.notices,
-        *run_notices.covariate_notices(request.parameters, request.method, estimates.models),
-        *run_notices.model_notices(estimates.models),
-        *run_notices.coverage_notices(reported),
-    ]
+    notices = list(inputs.notices)
+    if request.model:
+        # What it read or drew is unknown, so its results are part of what identifies the run.
+        settings["model"] = request.model.description | {"results_sha256": describe_input(estimates.areas)["sha256"]}
+        notices += run_notices.user_model_notices(request.model, request.method, estimates)
+    else:
+        notices += run_notices.covariate_notices(request.parameters, request.method, estimates.models)
+    notices += run_notices.model_notices(estimates.models)
+    notices += run_notices.coverage_notices(reported)
     if resumed := len(checkpoints.resumed):
         sentence = f"Resumed an unfinished run: {resumed} of {len(inputs.groups)} group(s) were already estimated."
         notices.append(Notice("resumed", sentence))
@@ -136,9 +142,9 @@ def _read_inputs(request: Request) -> _Inputs:
     else:
         survey = make_nation(SCALES["demo"], request.seed).survey(request.seed)
 
-    groups, group_notices = _choose_groups(survey, request.wanted)
-    survey = _with_area_covariates(survey, request.area_covariates, groups)
-    law, law_notice = _choose_law(survey, request.parameters)
+    groups, group_notices = choose_groups(survey, request.wanted)
+    survey = with_area_covariates(survey, request.area_covariates, groups)
+    law, law_notice = choose_law(survey, request.parameters)
     survey, allocation, allocation_notices = _choose_allocation(survey, crosswalks, populations, groups, published)
     notices = [*request.notices, *survey.notices, *allocation_notices, *group_notices, law_notice]
     inputs = _Inputs(survey, groups, law, allocation, published, None, notices)
@@ -207,7 +213,7 @@ def _describe_files(request: Request) -> list[Mapping[str, object]]:
     return described if request.sources else [DEMO_INPUT, *described]
 
 
-def _with_area_covariates(survey: Survey, given: AreaCovariates | None, groups: list[str]) -> Survey:
+def with_area_covariates(survey: Survey, given: AreaCovariates | None, groups: list[str]) -> Survey:
     if given is None:
         return survey
     supplied, notices = match_areas(given, survey.tabulation.areas)
@@ -254,7 +260,7 @@ def _choose_allocation(
     return replace(survey, tabulation=tabulation), allocation, crosswalk_notices + notices
 
 
-def _choose_groups(survey: Survey, wanted: Sequence[str]) -> tuple[list[str], list[Notice]]:
+def choose_groups(survey: Survey, wanted: Sequence[str]) -> tuple[list[str], list[Notice]]:
     """Return the groups that have a respondent, of those ``wanted`` or else of all that the input can identify."""
     candidates = [key for key in all_groups() if key in (wanted or survey.identified)]
     if hidden := [key for key in candidates if key not in survey.identified]:
@@ -273,7 +279,7 @@ def _choose_groups(survey: Survey, wanted: Sequence[str]) -> tuple[list[str], li
     return groups, [kind("groups-without-respondents", sentence)]
 
 
-def _choose_law(survey: Survey, parameters: Parameters) -> tuple[Law, Notice]:
+def choose_law(survey: Survey, parameters: Parameters) -> tuple[Law, Notice]:
     """Return the law with the national illiteracy rate that this run uses, and say where that rate is from."""
     thresholds = parameters.thresholds
     if not parameters.national_illiteracy_from_input:

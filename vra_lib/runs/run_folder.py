@@ -22,6 +22,7 @@ from vra_lib.data.tabulation.storage import load_sample_sizes, load_tabulation, 
 from vra_lib.estimation.batch import in_order
 from vra_lib.estimation.calibrated import CALIBRATED
 from vra_lib.estimation.quantities import QUANTITIES
+from vra_lib.estimation.user_model import area_frame
 from vra_lib.law.definition import Law, Thresholds, section_203
 from vra_lib.law.units import legal_units
 from vra_lib.localities.allocation import Allocation
@@ -40,11 +41,14 @@ _INFO = (
 )
 REPORT_LIST, VERDICT_LIST = "reports/reports.json", "reports/verdicts.json"
 COMPARISON, WORKBOOK, UNSAMPLED = "comparison.csv", "results.xlsx", "unsampled.csv"
+CHANGES, MEMO = "changes.csv", "changes.html"
 UNFINISHED = ".vra-unfinished"
 #: What one run's folder may have and the next one's lack.
 OPTIONAL = (
     VERDICT_LIST,
     COMPARISON,
+    CHANGES,
+    MEMO,
     WORKBOOK,
     UNSAMPLED,
     *(f"tabulation/{name}.parquet" for name in ("truth", "counties", "shares", "outlines", "area_covariates")),
@@ -90,7 +94,7 @@ class Run:
     def estimates(self) -> pd.DataFrame:
         """One row for each sampled area and group."""
         further_columns = ["shared_puma"] if self.is_allocated else []
-        if self.info["method"] == CALIBRATED or "converted" in self.info["extras"]:
+        if self.info["method"] == CALIBRATED or self.user_model or "converted" in self.info["extras"]:
             further_columns.append("p_covered")
             for name in QUANTITIES:
                 further_columns += [f"{name}_low", f"{name}_high"]
@@ -132,9 +136,9 @@ class Run:
 
     @cached_property
     def parameters(self) -> pd.DataFrame:
-        """The fitted parameters of those models."""
+        """The fitted parameters of those models. A user's model gives none."""
         with self._table("parameters") as rows:
-            if self._has_tabulation:
+            if self._has_tabulation and not self.user_model:
                 stored_tables.check_fits(rows, self._pairs())
         return rows
 
@@ -161,6 +165,11 @@ class Run:
             return None
         areas = old_folders.with_place_notes(self._stored("counties"))
         return Allocation(areas, self._stored("shares"), self._stored("converted"))
+
+    @property
+    def user_model(self) -> dict[str, str] | None:
+        """The ``name``, ``source`` and ``sha256`` of the user's own model, if that gave the rates."""
+        return self.info.get("model")
 
     @property
     def is_allocated(self) -> bool:
@@ -258,6 +267,18 @@ class Run:
         """The key of the group with the most respondents."""
         of_states = self.estimates[self.estimates["geo_type"] == STATE]
         return of_states.groupby("lmg")["n"].sum().idxmax()
+
+    def area_table(self, lmg: str, geography: str = "") -> pd.DataFrame:
+        """Return what a model of your own is given for a group: a row for each sampled area.
+
+        The areas are the jurisdictions, or PUMAs if the records name those. ``geography`` chooses ``aia`` or ``anrc``.
+        """
+        key = self.group(lmg).key
+        tables = {table.geography: table for table in self.tabulation(key).group_tables(key)}
+        del tables[STATE]
+        if geography and geography not in tables:
+            raise InputError(f"The run has no areas of {key} in '{geography}'. It has them in: {listed(tables)}.")
+        return area_frame(tables[geography or next(iter(tables))])
 
     def tabulation(self, *groups: str) -> Tabulation:
         """Read the weighted totals and covariates: of every group, or of just these."""

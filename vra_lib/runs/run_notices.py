@@ -3,6 +3,10 @@
 import pandas as pd
 
 from vra_lib.data.tabulation import size_covariates
+from vra_lib.estimation.calibrated import CALIBRATED
+from vra_lib.estimation.records import Estimates
+from vra_lib.estimation.uncertainty import FROM_TABLES
+from vra_lib.estimation.user_model import USER_SAMPLER, UserModel
 from vra_lib.runs.parameters import Parameters
 from vra_lib.support.errors import listed
 from vra_lib.support.notices import Notice
@@ -32,6 +36,31 @@ def covariate_notices(parameters: Parameters, method: str, models: pd.DataFrame)
             "the paper rules out (sections 2.2 and 5.1), so a model that has it departs from the official method."
         )
         notices.append(Notice("group-share-in-official-method", sentence))
+    return notices
+
+
+def user_model_notices(model: UserModel, method: str, estimates: Estimates) -> list[Notice]:
+    """Say whose model gave the rates, what its errors rest on, and what it had no part in."""
+    sentence = (
+        f"The rates come from the model {model.name} ({model.source}), and not from the {method} method's own. States "
+        "keep their direct estimates, and the model rules in the parameters play no part."
+    )
+    notices = [Notice("user-model", sentence)]
+    if (estimates.models["sampler"] != USER_SAMPLER).any():
+        sentence = (
+            f"The errors of {model.name}'s rates come from calling it under each replicate weight. They leave out its "
+            "bias, so intervals are too narrow where it draws an area toward the others. Draws can allow for that."
+        )
+        notices.append(Notice("user-model-replicate-errors", sentence))
+    if method == CALIBRATED:
+        sentence = f"{model.name} gives no rates where a group has no respondent, so the run has no unsampled.csv."
+        notices.append(Notice("user-model-no-unsampled", sentence))
+    if from_tables := (estimates.areas["model"] == FROM_TABLES).sum():
+        sentence = (
+            f"In {from_tables:,} pair(s) of place and group, the limited-English count comes from published tables. "
+            "No change of model can move it; the model gives only their illiteracy rates."
+        )
+        notices.append(Notice("user-model-beside-tables", sentence))
     return notices
 
 

@@ -6,6 +6,7 @@ from vra_lib.coverage.determinations import AREA
 from vra_lib.data.geography.kinds import STATE
 from vra_lib.estimation.calibrated import CALIBRATED
 from vra_lib.estimation.uncertainty import FROM_TABLES
+from vra_lib.estimation.user_model import USER_SAMPLER
 from vra_lib.localities.place_notes import PlaceNote
 from vra_lib.models.registry import MODEL_CLASSES
 from vra_lib.runs.run_folder import Run
@@ -48,7 +49,11 @@ def _of_models(models: pd.DataFrame) -> list[Notice]:
     what = "Stages that give all areas one rate, with standard errors that ignore how areas differ"
     notices = _counted("pooled-stages", what, models["model"] == "pooled")
     is_bayesian = models["model"].isin([name for name, model in MODEL_CLASSES.items() if model.bayesian])
-    if not (is_bayesian | (models["model"] == CALIBRATED)).all():
+    gave_draws = models["sampler"] == USER_SAMPLER
+    if gave_draws.any():
+        sentence = "The errors of the rates are those of the model's own draws. Nothing here checks that it converged."
+        notices.append(Notice("user-draws", sentence))
+    if not (is_bayesian | gave_draws | (models["model"] == CALIBRATED)).all():
         sentence = (
             "Outside Bayesian models, standard errors come from replicate weights. They leave out the error of "
             "drawing an area toward the others, so the intervals of small areas are too narrow."

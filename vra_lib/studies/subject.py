@@ -14,12 +14,14 @@ from vra_lib.data.tabulation import GroupTable, Tabulation
 from vra_lib.data.tabulation.size_covariates import covariate_values
 from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.model_classes import Options, Outcome, fit_model
+from vra_lib.estimation.official import split_by_region, stage_requests
 from vra_lib.estimation.quantities import direct_estimates, modelled_estimates
 from vra_lib.estimation.records import random_stream
-from vra_lib.estimation.rules import POOLED, BayesRules, Fallback, rules_section
+from vra_lib.estimation.rules import POOLED, BayesRules, Fallback, ModelRules, rules_section
 from vra_lib.models.counts import scale_counts
 from vra_lib.models.registry import DEFAULT_MODEL
 from vra_lib.models.results import STAGES, ModelFit
+from vra_lib.runs.parameters import Parameters
 from vra_lib.runs.run_folder import Run
 from vra_lib.studies.diagnostics import MAIN_GEOGRAPHIES, discrepancies, main_table_in, replicate_counts
 from vra_lib.studies.samples import GEOGRAPHY_LABELS, size_class
@@ -42,7 +44,7 @@ class Subject:
     region
         Empty if the run fitted all the areas together.
     covariates
-        Each stage's, as the run fitted them.
+        Each stage's, as the run fitted them. If it had a user's model, they are those that its rules ask for.
     fallback, seed, bayes, minsamp
         The run's settings, which every refit uses.
     requests
@@ -69,22 +71,21 @@ class Subject:
         """Return :meth:`of` from the run's ``tabulation``, where that has been read already."""
         group = run.group(lmg)
         table = _table_to_study(run, tabulation, group.key, geography)
-        models = run.models[(run.models["lmg"] == group.key) & (run.models["geo_type"] == table.geography)]
-        largest_region = models.loc[models["areas"].idxmax(), "region"]
-        model_by_stage = models[models["region"] == largest_region].set_index("stage").to_dict("index")
-
         settings = run.info["parameters"]
-        rules = settings[rules_section(table.geography)]
+        if run.user_model:
+            region, covariates, requests = _as_rules_ask(table, Parameters.model_validate(settings))
+        else:
+            region, covariates, requests = _as_run_fitted(table, run)
         return cls(
             group=group,
-            region=largest_region,
-            table=in_region(table, largest_region),
-            covariates={stage: _fitted_covariates(model) for stage, model in model_by_stage.items()},
+            region=region,
+            table=in_region(table, region),
+            covariates=covariates,
             fallback=Fallback(**settings["fallback"]),
             seed=run.info["seed"],
             bayes=BayesRules(**settings["bayes"]),
             minsamp=settings["minsamp"],
-            requests={stage: _request(stage, model, rules) for stage, model in model_by_stage.items()},
+            requests=requests,
         )
 
     @property
@@ -247,6 +248,24 @@ def _table_to_study(run: Run, tabulation: Tabulation, lmg: str, geography: str) 
 def _area_noun(geography: str) -> str:
     """Name one area of a geography within a sentence: ``jurisdiction``, ``PUMA``."""
     return GEO_LABELS.get(geography, geography)
+
+
+def _as_run_fitted(table: GroupTable, run: Run) -> tuple[str, dict[str, list[str]], dict[str, StageRequest]]:
+    """Return the largest region in which a run fitted a table, with each stage's covariates and request there."""
+    models = run.models[(run.models["lmg"] == table.lmg) & (run.models["geo_type"] == table.geography)]
+    region = models.loc[models["areas"].idxmax(), "region"]
+    model_by_stage = models[models["region"] == region].set_index("stage").to_dict("index")
+    rules = run.info["parameters"][rules_section(table.geography)]
+    covariates = {stage: _fitted_covariates(model) for stage, model in model_by_stage.items()}
+    return region, covariates, {stage: _request(stage, model, rules) for stage, model in model_by_stage.items()}
+
+
+def _as_rules_ask(table: GroupTable, rules: ModelRules) -> tuple[str, dict[str, list[str]], dict[str, StageRequest]]:
+    """Return the same as :func:`_as_run_fitted`, for a table that the official method has not been fitted to."""
+    part, region, _ = max(split_by_region(table, rules), key=lambda split: len(split[0].areas))
+    _, requests = stage_requests(part, region, rules)
+    request_by_stage = dict(zip(STAGES, requests, strict=True))
+    return region, {stage: list(request.covariates) for stage, request in request_by_stage.items()}, request_by_stage
 
 
 def _fitted_covariates(model: Mapping[str, Any]) -> list[str]:

@@ -13,11 +13,13 @@ from vra_lib.data.synthetic import Scale, make_nation
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.estimation.records import Estimates
 from vra_lib.estimation.uncertainty import interval
-from vra_lib.law.definition import section_203
+from vra_lib.estimation.user_model import UserModel
+from vra_lib.law.definition import Law, section_203
 from vra_lib.law.routes import among
 from vra_lib.runs.methods import estimate
 from vra_lib.runs.parameters import load_parameters
 from vra_lib.studies.samples import size_class
+from vra_lib.variance.replication import MARGIN
 
 _CHANCES = ["p_covered", "least", "most"]
 #: The upper ends of the classes of sample size.
@@ -28,11 +30,15 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Contender:
-    """A method, with changes to the default parameters. ``benchmarked`` scales its counts to the state totals."""
+    """A method, with changes to the default parameters, and perhaps a user's ``model`` in place of its own.
+
+    ``benchmarked`` scales its counts to the state totals.
+    """
 
     method: str
     changes: Mapping[str, Any] | None = None
     benchmarked: bool = False
+    model: UserModel | None = None
 
     def estimates(self, tabulation: Tabulation, groups: Sequence[str], seed: int, jobs: int = 1) -> pd.DataFrame:
         """Return rows of ``estimates.csv``."""
@@ -41,7 +47,9 @@ class Contender:
     def fit(self, tabulation: Tabulation, groups: Sequence[str], seed: int, jobs: int = 1) -> Estimates:
         """Return all that the method gives."""
         parameters = load_parameters(self.changes)
-        estimates = estimate(tabulation, groups, self.method, parameters, parameters.law, jobs=jobs, seed=seed)
+        estimates = estimate(
+            tabulation, groups, self.method, parameters, parameters.law, jobs=jobs, seed=seed, model=self.model
+        )
         return replace(estimates, areas=_benchmark(estimates.areas)) if self.benchmarked else estimates
 
 
@@ -100,17 +108,28 @@ def compare(
     There is a row for each sampled domain below the state level, and for each other pair that is covered in truth or by
     the method, or that the method lists with a chance. A pair that it does not list counts as having none.
     """
-    sampled = set(tabulation.domains.query("n > 0")["lmg"]) & set(truth["lmg"])
-    groups = sorted(sampled & set(groups or sampled))
-    truth = truth[truth["lmg"].isin(groups)]
-    in_truth = decide(truth.rename(columns=lambda name: name.removesuffix("_true")), tabulation, section_203())
-    truly_covered = in_truth.loc[in_truth["covered"] == 1, KEYS]
-
+    groups = scorable_groups(tabulation, truth, groups)
     by_method = {label: contender.fit(tabulation, groups, seed, jobs) for label, contender in contenders.items()}
     direct = Estimates.of(as_direct(next(iter(by_method.values())).areas))  # any method's rows have them
+    return beside_truth({"Direct": direct, **by_method}, tabulation, truth, section_203(), seed)
+
+
+def scorable_groups(tabulation: Tabulation, truth: pd.DataFrame, wanted: Sequence[str] = ()) -> list[str]:
+    """Return the groups that are both in a sample and in its truth: all, or those of them that are ``wanted``."""
+    sampled = set(tabulation.domains.query("n > 0")["lmg"]) & set(truth["lmg"])
+    return sorted(sampled & set(wanted or sampled))
+
+
+def beside_truth(
+    by_method: Mapping[str, Estimates], tabulation: Tabulation, truth: pd.DataFrame, law: Law, seed: int
+) -> pd.DataFrame:
+    """Return the rows of :func:`compare`, from each method's estimates of the same groups in one sample."""
+    truth = truth[truth["lmg"].isin(next(iter(by_method.values())).areas["lmg"])]
+    in_truth = decide(truth.rename(columns=lambda name: name.removesuffix("_true")), tabulation, law)
+    truly_covered = in_truth.loc[in_truth["covered"] == 1, KEYS]
     tables = []
-    for label, estimates in {"Direct": direct, **by_method}.items():
-        rows = decide(estimates.areas, tabulation, section_203()).merge(truly_covered, how="outer")
+    for label, estimates in by_method.items():
+        rows = decide(estimates.areas, tabulation, law).merge(truly_covered, how="outer")
         if "p_covered" in rows:
             rows = _with_listed_chances(rows, estimates)
         rows = rows.merge(truth, how="left").assign(seed=seed, method=label)
@@ -212,8 +231,10 @@ def with_monte_carlo_errors(scores: pd.DataFrame, by: list[str]) -> pd.DataFrame
 
 def _with_listed_chances(rows: pd.DataFrame, estimates: Estimates) -> pd.DataFrame:
     """Add the unsampled pairs that a method lists, and give every row its chance and bounds: 0 if it is not listed."""
-    rows = rows.drop(columns="p_covered").merge(estimates.unsampled[KEYS], how="outer")
-    listed = pd.concat([estimates.areas[KEYS], estimates.unsampled[KEYS]])
+    rows, listed = rows.drop(columns="p_covered"), estimates.areas[KEYS]
+    if len(estimates.unsampled):
+        rows = rows.merge(estimates.unsampled[KEYS], how="outer")
+        listed = pd.concat([listed, estimates.unsampled[KEYS]])
     chances = estimates.bounds[among(estimates.bounds, listed, KEYS)]
     return rows.merge(chances, how="left").fillna(dict.fromkeys(_CHANCES, 0.0))
 
@@ -227,7 +248,10 @@ def _has_chance(trials: pd.DataFrame) -> pd.Series:
 
 
 def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:
-    """Add squared errors, and whether each interval holds the truth. A rate needs some true LEP citizen."""
+    """Add squared errors, and whether each interval holds the truth. A rate needs some true LEP citizen.
+
+    A truth that is itself an estimate has a standard error, and each side of the interval is widened to allow for it.
+    """
     true_rate = rows["ill_true"] / rows["lep_true"].where(rows["lep_true"] > 0)
     added = {
         "lep_share": (rows["lep"] / rows["vot"] - rows["lep_true"] / rows["vot_true"]) ** 2,
@@ -235,6 +259,9 @@ def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:
     }
     for name, true in (("lep", rows["lep_true"]), ("ill_rate", true_rate)):
         low, high = interval(rows, name)
+        if f"{name}_true_se" in rows:
+            margin, estimate = MARGIN * rows[f"{name}_true_se"], rows[name]
+            low, high = estimate - np.hypot(estimate - low, margin), estimate + np.hypot(high - estimate, margin)
         held = true.between(low - _ROUNDING, high + _ROUNDING).astype(float)
         added[f"{name}_held"] = held.where(true.notna() & low.notna())
         added |= {f"{name}_low": low, f"{name}_high": high}

@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from vra_lib.data.files import frames_table
+from vra_lib.data.files import Table, frames_table
 from vra_lib.data.geography.kinds import STATE
-from vra_lib.data.groups import EVERYONE, all_groups
+from vra_lib.data.groups import all_groups
+from vra_lib.data.households import Households
+from vra_lib.data.records.pums import SIGNATURE
 from vra_lib.data.survey import read_survey
 from vra_lib.data.synthetic import Nation, Scale, make_nation
 from vra_lib.data.synthetic.population import kind_probabilities, true_counts
 from vra_lib.data.tabulation import Tabulation
+from vra_lib.estimation.quantities import direct_estimates
 from vra_lib.models.results import STAGES
-from vra_lib.studies.pums_folder import read_households
+from vra_lib.studies.pums_folder import pums_files, pums_tables
 from vra_lib.support.arrays import Floats
 from vra_lib.support.errors import InputError
 
@@ -138,12 +141,10 @@ def chosen_worlds(names: str) -> dict[str, World]:
 
 @dataclass(frozen=True)
 class RealPopulation:
-    """PUMS records taken as a whole population, in which each stands for one person.
+    """Person records taken as a whole population, in which each stands for one person.
 
     Attributes
     ----------
-    households
-        Each record's index into ``ease``.
     ease
         Each household's chance of being drawn, over the mean chance. It is the inverse of its real mean weight, held
         within the middle 80% of those, so a sample's weights are unequal and follow the outcomes as the survey's do.
@@ -151,23 +152,27 @@ class RealPopulation:
         The counts of the records themselves, for each area and group.
     """
 
-    records: pd.DataFrame
-    households: np.ndarray
+    households: Households
     ease: Floats
     truth: pd.DataFrame
 
     @classmethod
     def read(cls, folder: str) -> "RealPopulation":
-        """Read a folder of person files. If they have no detailed race, all Asian people stand as the Chinese group."""
-        records, household_keys = read_households(folder)
-        has_detailed_race = any(column.startswith("rac2p") for column in records)
-        if not has_detailed_race:
-            records["rac2p"] = np.where(pd.to_numeric(records["rac1p"]) == _ASIAN, _CHINESE, _WHITE)
-        households, _ = pd.factorize(household_keys)
-        mean_weight = np.bincount(households, weights=pd.to_numeric(records["pwgtp"])) / np.bincount(households)
-        lowest, highest = np.quantile(mean_weight, [0.1, 0.9])
+        """Read a folder of PUMS files. If they have no detailed race, all Asian people stand as the Chinese group."""
+        tables = pums_tables(folder)
+        if any(key.startswith("rac2p") for table in tables for key in table.keys):
+            return cls.of(Households.read(pums_files(folder)))
+        return cls.of(Households.read([_with_asians_as_chinese(tables)]))
+
+    @classmethod
+    def of(cls, households: Households) -> "RealPopulation":
+        """Take these households for a population."""
+        members = np.bincount(households.household_of_person)
+        mean_weight = np.bincount(households.household_of_person, weights=households.weights) / members
+        lowest, highest = np.quantile(mean_weight[mean_weight > 0], [0.1, 0.9])
         ease = 1 / mean_weight.clip(lowest, highest)
-        return cls(records, households, ease / ease.mean(), _census(records))
+        census = households.tabulate(np.ones(len(households), dtype=bool), np.ones_like(households.weights))
+        return cls(households, ease / ease.mean(), as_truth(census))
 
     def groups(self, fewest_adults: int = 500) -> list[str]:
         """Return the groups of at least this size."""
@@ -181,19 +186,35 @@ class RealPopulation:
         Households are drawn independently (Poisson sampling), and each is weighted by the inverse of its chance.
         """
         chance = np.minimum(fraction * self.ease, 1)
-        household_is_drawn = np.random.default_rng(seed).random(len(chance)) < chance
-        person_is_drawn = household_is_drawn[self.households]
-        weights = 1 / chance[self.households[person_is_drawn]]
-        drawn = self.records[person_is_drawn].assign(pwgtp=weights)
-        return read_survey([drawn]).tabulation, self.truth
+        is_drawn = np.random.default_rng(seed).random(len(chance)) < chance
+        return self.households.tabulate(is_drawn, 1 / chance[self.households.household_of_person]), self.truth
 
 
-def _census(records: pd.DataFrame) -> pd.DataFrame:
-    """Count the records of each area and group, in the columns of the synthetic nation's truth."""
-    tabulation = read_survey([records.assign(pwgtp=1)]).tabulation
-    counts = tabulation.domains.join(tabulation.areas[["geo_type", "geo_id"]], on="area").astype({"lmg": str})
-    counts = counts.rename(columns={"n": "vot_true", "n_cit": "cit_true", "n_lep": "lep_true", "n_ill": "ill_true"})
-    all_citizens = counts[counts["lmg"] == EVERYONE].set_index("area")["cit_true"]
-    is_present_group = counts["lmg"].isin(list(all_groups())) & (counts["vot_true"] > 0)
-    truth = counts[is_present_group].join(all_citizens.rename("base_true"), on="area")
-    return truth[["lmg", "vot_true", "cit_true", "lep_true", "ill_true", "geo_type", "geo_id", "base_true"]]
+def as_truth(tabulation: Tabulation, *, with_errors: bool = False) -> pd.DataFrame:
+    """Return every group's direct totals, in the columns of the synthetic nation's truth.
+
+    If the totals are only a sample's, ``with_errors`` adds their ``n_true``, ``lep_true_se`` and ``ill_rate_true_se``.
+    """
+    sampled = set(tabulation.domains.loc[tabulation.domains["n"] > 0, "lmg"])
+    parts = []
+    for lmg in [key for key in all_groups() if key in sampled]:
+        for table in tabulation.group_tables(lmg):
+            direct = direct_estimates(table.totals, table.base)
+            counts = direct[["vot", *STAGES]].assign(base=table.base[0]).add_suffix("_true")
+            if with_errors:
+                errors = {"lep_true_se": direct["lep_se"], "ill_rate_true_se": direct["ill_rate_se"]}
+                counts = counts.assign(n_true=table.areas["n"], **errors)
+            parts.append(table.areas[["geo_type", "geo_id"]].assign(lmg=lmg).join(counts))
+    if not parts:
+        raise InputError("The records, or a part of them, have no voting-age respondent in any language group.")
+    return pd.concat(parts, ignore_index=True)
+
+
+def _with_asians_as_chinese(tables: list[Table]) -> pd.DataFrame:
+    """Return PUMS records with a column of detailed race, in which every Asian person is Chinese."""
+    frames = []
+    for table in tables:
+        for batch in table.batches([*sorted(SIGNATURE), "state"]):
+            frames.append(pd.DataFrame({name: cells.to_pandas() for name, cells in batch.cells.items()}))
+    records = pd.concat(frames, ignore_index=True)
+    return records.assign(rac2p=np.where(pd.to_numeric(records["rac1p"]) == _ASIAN, _CHINESE, _WHITE))

@@ -10,7 +10,7 @@ from vra_lib.data.records.period import Evidence, puma_census
 from vra_lib.data.records.persons import Persons, PersonSource, Placement
 from vra_lib.data.records.race_codes import rac2p_scheme, race_codes
 from vra_lib.data.records.replicate_columns import check_replicates, find_replicates
-from vra_lib.data.records.replicates import REPLICATES
+from vra_lib.data.records.replicates import REPLICATES, household_hasher
 from vra_lib.data.records.rows import only_people, with_household_items
 from vra_lib.data.records.weights import read_weights
 from vra_lib.support.arrays import Bools, Floats, Ints
@@ -76,7 +76,7 @@ def _convert(batch: Batch, evidence: Evidence, *, with_language: bool) -> Person
     if "serial" in batch and answers.person_number is not None:
         person_ids = (100 * batch.numbers("serial") + answers.person_number).astype(np.int64)
     evidence.add(microdata.state_numbers(pumas), years, weights.full, person_ids)
-    return microdata.as_persons(answers, pumas, weights)
+    return microdata.as_persons(answers, pumas, weights, household_hasher(batch, "serial"))
 
 
 def _years(batch: Batch, evidence: Evidence) -> tuple[Ints, int]:

@@ -1,6 +1,6 @@
 """What the readers of public microdata share, whether the file is the Census Bureau's or IPUMS's."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 
 import numpy as np
@@ -36,7 +36,9 @@ def standing_notices(*, detailed_race: bool) -> list[Notice]:
     return [STAND_INS, PARTIAL_GROUPS] if detailed_race else [STAND_INS]
 
 
-def as_persons(answers: Answers, pumas: Placement, weights: Weights) -> Persons:
+def as_persons(
+    answers: Answers, pumas: Placement, weights: Weights, household_hashes: Callable[[], np.ndarray] | None
+) -> Persons:
     """Put a batch's decoded answers in the form that tabulation takes."""
     memberships = answers.races | Memberships.in_one("hispanic", answers.hispanic)
     memberships |= Memberships.in_one(ALL_AIAN, answers.aian)
@@ -54,6 +56,7 @@ def as_persons(answers: Answers, pumas: Placement, weights: Weights) -> Persons:
         age=answers.age,
         items=items,
         answers=answers,
+        household_hashes=household_hashes,
     )
 
 

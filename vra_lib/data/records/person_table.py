@@ -14,7 +14,7 @@ from vra_lib.data.records import persons
 from vra_lib.data.records.memberships import Memberships, profile_rows
 from vra_lib.data.records.persons import Persons, PersonSource, Placement
 from vra_lib.data.records.replicate_columns import check_replicates, find_replicates
-from vra_lib.data.records.replicates import REPLICATES
+from vra_lib.data.records.replicates import REPLICATES, household_hasher
 from vra_lib.data.records.rows import only_people
 from vra_lib.data.records.weights import read_weights
 from vra_lib.support.arrays import Bools, Floats
@@ -56,10 +56,7 @@ def read_person_table(table: Table) -> PersonSource:
     table.require(_REQUIRED, "a person table")
     notices = check_replicates(table, REPLICATE_WEIGHTS, "household") + _tribal_notices(table)
 
-    columns = [*_REQUIRED, *_OPTIONAL]
-    if REPLICATE_WEIGHTS[0] not in table.keys:
-        columns.append("household")  # to build replicates from
-    rows = table.batches(columns, numeric=REPLICATE_WEIGHTS, repeated=_REPEATED)
+    rows = table.batches([*_REQUIRED, *_OPTIONAL, "household"], numeric=REPLICATE_WEIGHTS, repeated=_REPEATED)
     batches = only_people(table, rows, ["age", "weight", "citizen"])
     years: set[int] = set()
     return PersonSource(table.name, (_convert(batch, years) for batch in batches), notices, years=years)
@@ -100,6 +97,7 @@ def _convert(batch: Batch, years: set[int]) -> Persons:
         identified=frozenset(all_groups()),
         age=age,
         items=persons.common_items(citizen, limited_english, memberships, persons.read_sex(batch)),
+        household_hashes=household_hasher(batch, "household"),
     )
 
 

@@ -53,6 +53,8 @@ class Persons:
         Further answers, as yes, no or NaN, which show whether the records were filtered.
     answers
         For public microdata, all that was decoded.
+    household_hashes
+        Gives a hash of each person's household, if the records name it.
     """
 
     placements: Sequence[Placement]
@@ -64,6 +66,7 @@ class Persons:
     age: Floats
     items: dict[str, Bools | Floats]
     answers: Answers | None = None
+    household_hashes: Callable[[], np.ndarray] | None = None
 
     @property
     def home(self) -> Placement:

@@ -22,7 +22,7 @@ from vra_lib.data.records.period import UNKNOWN_YEAR, Evidence
 from vra_lib.data.records.persons import Persons, PersonSource, Placement
 from vra_lib.data.records.race_codes import rac2p_scheme, race_codes
 from vra_lib.data.records.replicate_columns import check_replicates, find_replicates
-from vra_lib.data.records.replicates import REPLICATES
+from vra_lib.data.records.replicates import REPLICATES, household_hasher
 from vra_lib.data.records.rows import only_people
 from vra_lib.data.records.weights import read_weights
 from vra_lib.support.arrays import Bools, Floats, Ints
@@ -171,7 +171,7 @@ def _convert(batch: Batch, layout: _Layout, evidence: Evidence) -> Persons:
     if serials is not None and answers.person_number is not None:
         person_ids = 100 * serials + answers.person_number.astype(int)
     evidence.add(microdata.state_numbers(pumas), years, weights.full, person_ids)
-    return microdata.as_persons(answers, pumas, weights)
+    return microdata.as_persons(answers, pumas, weights, household_hasher(batch, "serialno"))
 
 
 def _answers(batch: Batch, serials: Ints | None, last_year: int, evidence: Evidence, *, with_language: bool) -> Answers:

@@ -8,6 +8,7 @@ rows, a and b, of a Hadamard matrix H, and in replicate r its weights are multip
 which is 1, about 0.3 or about 1.7.
 """
 
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
@@ -66,13 +67,28 @@ def replicate_totals(by_first_row: Floats, by_second_row: Floats) -> Floats:
 
 def household_rows(batch: Batch, column: str) -> Ints:
     """Return each person's two rows of H, as (2, people). They depend on the household, and not on the file's order."""
-    usable_rows = REPLICATES - 1  # all but row 0
     household_of, hashes = household_keys(batch, column)
+    return hadamard_rows(hashes)[:, household_of]
+
+
+def hadamard_rows(hashes: np.ndarray) -> Ints:
+    """Return two different rows of H (2, households), for each of the households' ``hashes``."""
+    usable_rows = REPLICATES - 1  # all but row 0
     first = (hashes % usable_rows).astype(np.int64)
     # The second row lies 1 to 78 places further round, and so is never the first.
     distance = 1 + (hashes // usable_rows % (usable_rows - 1)).astype(np.int64)
     second = (first + distance) % usable_rows
-    return 1 + np.array([first, second])[:, household_of]
+    return 1 + np.array([first, second])
+
+
+def household_hasher(batch: Batch, column: str) -> Callable[[], np.ndarray] | None:
+    """Return a function that hashes each person's household, if the batch has that ``column``. Few callers need it."""
+
+    def hashes_of_people() -> np.ndarray:
+        household_of, hashes = household_keys(batch, column)
+        return hashes[household_of]
+
+    return hashes_of_people if column in batch else None
 
 
 def household_keys(batch: Batch, column: str) -> tuple[Ints, np.ndarray]:

@@ -32,6 +32,8 @@ VERDICTS = {"sound": "Sound", "care": "Read with care", "unreliable": "Do not re
 ALL_SIZES = "All"
 #: A test of a distribution's shape needs this many areas.
 MIN_AREAS = 20
+#: The checks that cannot be made from a model's estimates alone.
+_NEED_THE_MODEL = ("pooled", "unsettled", "tails", "empty", "spread")
 _STAGE_NAMES = {"cit": "citizen", "lep": "limited-English", "ill": "illiterate"}
 
 
@@ -73,6 +75,8 @@ def sample_measures(run: Run, tables: list[GroupTable], rows: pd.DataFrame) -> I
     yield Measure("unseen", (meets_rule & (rows["lep_direct"] == 0)).sum())
 
     models = run.models[run.models["lmg"] == states.lmg]
+    if run.user_model:  # it has no fallback, and does not say whether it converged
+        return
     lep_models = models[models["stage"] == "lep"]
     has_jeffreys_rate = lep_models["model"].isin(list(jeffreys.FITTERS))
     fell_back = lep_models[has_jeffreys_rate & (lep_models["requested"] != POOLED)]
@@ -255,16 +259,21 @@ class _Severity(NamedTuple):
     size: float
 
 
-def judge(measures: Sequence[Measure], settings: Mapping[str, Any]) -> pd.DataFrame:
+def judge(measures: Sequence[Measure], settings: Mapping[str, Any], *, of_user_model: bool = False) -> pd.DataFrame:
     """Return a row for each check, with its worst measure and its ``result``: a key of ``VERDICTS``, or empty.
 
     ``settings`` are as in :func:`limits`. A measure with a p-value counts only if that, times the number of measures in
-    its check, is under the level (Bonferroni's correction).
+    its check, is under the level (Bonferroni's correction). A check that needs to see inside the model is marked
+    ``inapplicable`` if the measures are ``of_user_model``.
     """
     rows = []
     for key, check in settings["checks"].items():
         taken = [measure for measure in measures if measure.check == key and not np.isnan(measure.value)]
-        rows.append({"check": key, **check, **_worst(taken, check, settings["level"])})
+        row = {"check": key, **check, **_worst(taken, check, settings["level"])}
+        row["inapplicable"] = of_user_model and key in _NEED_THE_MODEL
+        if row["inapplicable"]:
+            row["where"] = "It needs to see inside the model"
+        rows.append(row)
     return pd.DataFrame(rows)
 
 

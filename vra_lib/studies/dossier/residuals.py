@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import logit, ndtri, xlog1py, xlogy
 
+from vra_lib.data.geography.kinds import STATE
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.data.tabulation.size_covariates import is_derived
 from vra_lib.estimation.ladder import StageRequest
@@ -15,7 +16,7 @@ from vra_lib.models.counts import scale_counts
 from vra_lib.models.registry import DEFAULT_MODEL, MODEL_CLASSES
 from vra_lib.models.results import STAGES, Term
 from vra_lib.runs.run_folder import Run
-from vra_lib.studies.diagnostics import direct_counts
+from vra_lib.studies.diagnostics import direct_counts, stored_estimates
 from vra_lib.studies.dossier.rate_law import RateLaw
 from vra_lib.studies.subject import covariate_columns, in_region
 from vra_lib.support.arrays import Floats
@@ -29,6 +30,7 @@ _RESPONDENTS = {"vot": "n", "cit": "n_cit", "lep": "n_lep", "ill": "n_ill"}
 _EFFECTS = np.linspace(-7, 7, 141)
 #: The number of samples that a predictive check simulates.
 _SIMULATIONS = 200
+_PREDICTIVE_COLUMNS = ["statistic", "observed", "expected", "sd", "as_far"]
 #: A probability is kept this far from 0 and 1, so that its normal score is finite.
 _LEAST_TAIL = 1e-12
 
@@ -43,7 +45,7 @@ class Criticism:
         The group table's columns and the stage's ``covariates``, with whole ``trials`` and ``successes``, and the
         columns that :func:`with_residuals` adds.
     predictive
-        The result of :func:`predictive_checks`.
+        The result of :func:`predictive_checks`. It has no rows for a user's model, which cannot be simulated from.
     """
 
     geography: str
@@ -58,6 +60,9 @@ class Criticism:
 def criticise(run: Run, tables: list[GroupTable], rng: np.random.Generator) -> Iterator[Criticism]:
     """Criticise each stage that the run fitted to a group's ``tables``, if it has a model and a sample."""
     for table in tables:
+        if run.user_model:
+            yield from _criticise_estimates(table, stored_estimates(run, table), rng)
+            continue
         models = run.models[(run.models["lmg"] == table.lmg) & (run.models["geo_type"] == table.geography)]
         for region, region_models in models.groupby("region", sort=False):
             region_table = in_region(table, region)
@@ -67,6 +72,25 @@ def criticise(run: Run, tables: list[GroupTable], rng: np.random.Generator) -> I
                 has_sample = region_table.areas[_RESPONDENTS[_TRIALS[stage]]].any()
                 if parameters and has_sample:
                     yield _criticise_stage(region_table, region, stage, parameters, rng)
+
+
+def _criticise_estimates(table: GroupTable, estimates: pd.DataFrame, rng: np.random.Generator) -> Iterator[Criticism]:
+    """Criticise a model that is known only by its ``estimates``, by taking each area's rate to be just that.
+
+    The estimates have seen the sample, so these residuals are smaller than those of a prediction. They still show the
+    kinds of area in which the model is too high or too low.
+    """
+    if table.geography == STATE:
+        return
+    for stage in STAGES:
+        trials, successes = whole_counts(table, stage)
+        has_trials = trials > 0
+        if not has_trials.any():
+            continue
+        rates = ratio(estimates[stage].to_numpy(), estimates[_TRIALS[stage]].to_numpy())
+        law = RateLaw(logit(rates.clip(_LEAST_TAIL, 1 - _LEAST_TAIL))).select(has_trials)
+        areas = with_residuals(table.areas.assign(trials=trials, successes=successes)[has_trials], law, rng)
+        yield Criticism(table.geography, "", stage, (), law, areas, pd.DataFrame(columns=_PREDICTIVE_COLUMNS))
 
 
 def _criticise_stage(
@@ -159,7 +183,7 @@ def predictive_checks(areas: pd.DataFrame, law: RateLaw, stage: str, rng: np.ran
         # A tie counts as being as far, whatever the rounding.
         is_as_far = np.abs(simulated - expected) >= abs(observed - expected) - 1e-12
         rows.append((name, observed, expected, simulated.std(), is_as_far.mean()))
-    return pd.DataFrame(rows, columns=["statistic", "observed", "expected", "sd", "as_far"])
+    return pd.DataFrame(rows, columns=_PREDICTIVE_COLUMNS)
 
 
 def _independent_terms(run: Run, table: GroupTable, models: pd.DataFrame) -> list[Term]:

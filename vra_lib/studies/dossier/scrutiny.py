@@ -44,7 +44,8 @@ class Scrutiny:
         measures = [*checks.sample_measures(run, tables, rows), *checks.gap_measures(on_same_adults)]
         for stage in stages:
             measures += checks.residual_measures(stage, run.info["area_covariates"])
-        return cls(rows, gaps, stages, checks.judge(measures, checks.limits()), variants, on_same_adults)
+        judged = checks.judge(measures, checks.limits(), of_user_model=bool(run.user_model))
+        return cls(rows, gaps, stages, judged, variants, on_same_adults)
 
     @property
     def verdict(self) -> str:
