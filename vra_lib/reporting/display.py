@@ -7,13 +7,13 @@ from importlib.metadata import version
 from typing import Any, Literal
 
 import pandas as pd
-from IPython.display import display
 from markupsafe import Markup
 
 from vra_lib import DISTRIBUTION
 from vra_lib.reporting.html_tables import COUNT, Columns, table_html
 from vra_lib.reporting.injected import refuse_run_parameters
 from vra_lib.reporting.markup import highlighted, markdown
+from vra_lib.reporting.plain_text import display, in_notebook
 from vra_lib.reporting.wording import data_source, plural, preface, standing
 from vra_lib.runs.run_folder import Run
 
@@ -109,6 +109,10 @@ class TooThin(Exception):
         return [str(self)]
 
 
+class _ScriptTooThin(TooThin, SystemExit):
+    """The same for a plain script, which then ends with no traceback and the exit status 0."""
+
+
 class NotConverged(RuntimeError):
     """A notebook has no result to show."""
 
@@ -117,7 +121,7 @@ def stop_if_thin(reason: str) -> None:
     """If there is a ``reason``, say that the group is too thin for this study, and end the notebook."""
     if reason:
         say("**This group's sample is too thin for this study.** {reason}", reason=reason)
-        raise TooThin("The notebook stops here.")
+        raise TooThin("The notebook stops here.") if in_notebook() else _ScriptTooThin()
 
 
 def stop_unless(converged: bool, advice: str) -> None:

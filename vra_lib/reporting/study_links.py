@@ -2,10 +2,10 @@
 
 import re
 
-from IPython.display import display
 from markupsafe import Markup
 
 from vra_lib.reporting.catalogue import GROUP_REPORT
+from vra_lib.reporting.plain_text import display
 from vra_lib.runs.run_folder import Run
 
 _SECTION = Markup(

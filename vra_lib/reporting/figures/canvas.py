@@ -9,7 +9,6 @@ from typing import Any, Literal
 import matplotlib as mpl
 import numpy as np
 import seaborn as sns
-from IPython.display import display
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -20,6 +19,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from vra_lib.reporting.figures.labels import draw_legibly
+from vra_lib.reporting.plain_text import display
 
 #: From the Okabe-Ito palette, which stays distinct under the common kinds of colour blindness.
 COLOURS = {
