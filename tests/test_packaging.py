@@ -13,7 +13,7 @@ from vra_lib.moved import MOVED
 ROOT = Path(__file__).parents[1]
 #: A package may import only those before it.
 FLOW = ["support", "models", "data", "law", "variance", "estimation", "localities", "coverage", "runs", "studies"]
-FLOW += ["reporting", "api", "cli"]
+FLOW += ["reporting", "workbench", "api", "cli"]
 
 
 def test_environment_yml_lists_the_same_dependencies():

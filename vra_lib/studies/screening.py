@@ -95,7 +95,8 @@ def _candidates(subject: Subject, extra: Sequence[str]) -> list[str]:
     papers = list(_OFFERED)
     if subject.table.geography == AIA:
         papers = [name for name in papers if name not in _NOT_IN_AIAS]
-    too_few_states = subject.areas["state"].nunique() < subject.fallback.states_for_state_rates
+    states = subject.areas.get("state")  # a user's table need not name them
+    too_few_states = states is not None and states.nunique() < subject.fallback.states_for_state_rates
     names = []
     for name in dict.fromkeys([*papers, *extra]):
         column = size_covariates.source(name)  # the stored column that it is, or that it is derived from

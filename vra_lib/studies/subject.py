@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ import pandas as pd
 from vra_lib.data.geography.kinds import GEO_LABELS
 from vra_lib.data.groups import Group
 from vra_lib.data.tabulation import GroupTable, Tabulation
-from vra_lib.data.tabulation.size_covariates import covariate_values
+from vra_lib.data.tabulation.size_covariates import covariate_values, source
 from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.model_classes import Options, Outcome, fit_model
 from vra_lib.estimation.official import split_by_region, stage_requests
@@ -26,7 +26,7 @@ from vra_lib.runs.run_folder import Run
 from vra_lib.studies.diagnostics import MAIN_GEOGRAPHIES, discrepancies, main_table_in, replicate_counts
 from vra_lib.studies.samples import GEOGRAPHY_LABELS, size_class
 from vra_lib.support.arrays import Floats
-from vra_lib.support.errors import InputError
+from vra_lib.support.errors import InputError, suggest
 from vra_lib.support.notices import Notice, Step
 
 #: A study needs this many sampled areas,
@@ -62,12 +62,12 @@ class Subject:
     requests: Mapping[str, StageRequest] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, run: Run, lmg: str, geography: str = "") -> "Subject":
+    def of(cls, run: Run, lmg: str, geography: str = "") -> Self:
         """Read a group from a run folder: its jurisdictions or PUMAs, or with ``geography`` its ``aia`` or ``anrc``."""
         return cls.in_tabulation(run, run.tabulation(run.group(lmg).key), lmg, geography)
 
     @classmethod
-    def in_tabulation(cls, run: Run, tabulation: Tabulation, lmg: str, geography: str = "") -> "Subject":
+    def in_tabulation(cls, run: Run, tabulation: Tabulation, lmg: str, geography: str = "") -> Self:
         """Return :meth:`of` from the run's ``tabulation``, where that has been read already."""
         group = run.group(lmg)
         table = _table_to_study(run, tabulation, group.key, geography)
@@ -136,6 +136,9 @@ class Subject:
 
     def columns(self, names: Sequence[str]) -> dict[str, Floats]:
         """Return covariates by name, stored or derived."""
+        for name in names:
+            if source(name) not in self.areas:
+                raise InputError(f"These areas have no covariate '{name}'.{suggest(name, self.areas.columns)}")
         return covariate_columns(self.areas, names)
 
     def fit(
@@ -166,7 +169,7 @@ class Subject:
         options = Options(
             fallback=self.fallback,
             bayes=self.bayes.model_copy(update=sampling),
-            seed=random_stream(self.seed, self.table, self.region),
+            seed=self._random_stream,
             minsamp=self.minsamp if minsamp is None else minsamp,
         )
         counts = self.counts if replicates else self._full_weight_counts
@@ -190,6 +193,11 @@ class Subject:
             predicted = self.estimates(outcome.fit)[count]
             tables.append(discrepancies(self.table, predicted, count, classes.rename("class")).assign(fit=label))
         return pd.concat(tables, ignore_index=True)
+
+    @property
+    def _random_stream(self) -> Sequence[int]:
+        """The seed that the run gave this fit. A user's table is of no known group, and is seeded as by ``vra fit``."""
+        return random_stream(self.seed, self.table, self.region) if self.table.lmg else [self.seed]
 
     @property
     def _full_weight_counts(self) -> Floats:

@@ -43,9 +43,14 @@ class AreaTable:
         return terms
 
 
+def open_area_table(source: Source) -> Table:
+    """Open an area table. Without a column ``area``, its areas are named by ``geo_id``, as a run's are."""
+    return open_table(source, _REQUIRED).unmerged(_REQUIRED).with_aliases({"geo_id": "area"})
+
+
 def read_area_table(source: Source, covariates: Sequence[str], categorical: Collection[str] = ()) -> AreaTable:
     """Read and check an area table, with its replicate totals if it has them."""
-    table = open_table(source, _REQUIRED).unmerged(_REQUIRED)
+    table = open_area_table(source)
     what = "an area table" if {"vot", "cit"} & set(table.keys) else "a fit without --successes and --trials"
     table.require(_REQUIRED, what)
     _check_names(table, covariates, categorical)
