@@ -60,6 +60,7 @@ dependencies:
   - sphinx>=8.2
   - pip
   - pip:
+      - gpboost>=1.8
       - isal>=1.7
       - playwright>=1.48
       - sphinx-mathjax-offline>=0.0.2

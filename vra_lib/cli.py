@@ -371,7 +371,7 @@ def study(
             metavar="NAME",
             help="determinations, data-preparation, model-classes, minsamp, covariate-screening, independence, "
             "variances, variance-functions, validation, temporal, synthetic-error, sampling-for-the-count, "
-            "counties-from-tables or group-report; or the .ipynb or .py file of your own notebook.",
+            "new-models, counties-from-tables or group-report; or the .ipynb or .py file of your own notebook.",
         ),
     ],
     run_dirs: Annotated[

@@ -86,7 +86,7 @@ def test_the_demonstration_has_every_study_of_the_method(run, monkeypatch):
     def left_out():
         return set(catalogue.NOTEBOOKS) - {report.notebook for report in catalogue.planned_reports(run, "default")}
 
-    others = {"temporal", "synthetic-error", "sampling-for-the-count", "counties-from-tables"}
+    others = {"temporal", "synthetic-error", "sampling-for-the-count", "new-models", "counties-from-tables"}
     assert left_out() == others | {"validation"}
     monkeypatch.setitem(run.info, "inputs", [DEMO_INPUT])
     assert left_out() == others

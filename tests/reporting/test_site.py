@@ -50,6 +50,7 @@ def test_every_notebook_runs_to_its_end_on_the_synthetic_nation(fictional):
         "temporal",
         "synthetic-error",
         "sampling-for-the-count",
+        "new-models",
         "counties-from-tables",
     }
     assert too_thin(fictional) == set()

@@ -33,13 +33,14 @@ NOTEBOOKS = (
     "temporal",
     "synthetic-error",
     "sampling-for-the-count",
+    "new-models",
     TABLES_REPORT,
     GROUP_REPORT,
 )
 #: These are about the whole run, unless they are given a group.
 _WHOLE_RUN = ("determinations", "data-preparation", "variances", "validation", "sampling-for-the-count", TABLES_REPORT)
 #: These do not describe a run, or take long, so a run executes them only when asked by name.
-_ON_REQUEST = ("validation", "temporal", "synthetic-error", "sampling-for-the-count")
+_ON_REQUEST = ("validation", "temporal", "synthetic-error", "sampling-for-the-count", "new-models")
 #: These are about areas with small samples, which the largest group seldom has.
 _ABOUT_SMALL_SAMPLES = ("minsamp", "synthetic-error")
 #: An area's sample is small if it has fewer respondents than this.
