@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 import vra_lib
+from tests.data.test_vintages import as_ipums
 from tests.helpers import person_frame, pums_frame
 from vra_lib import InputError
 from vra_lib.data.households import Households
@@ -102,7 +103,7 @@ def test_the_command_writes_tables_and_a_page(people, tmp_path, vra):
     models = ["--model", "official", "--model", "calibrated", "--model", "dm", "--model", f"{tmp_path}/<b>.py:half"]
     options = ["--lmg", "hispanic", "--lmg", "navajo", "--samples", 3, "--fraction", 0.5, "--out", out]
     status, output, _ = vra("score", tmp_path / "p.parquet", *models, *options)
-    assert status == 0 and "Beside official, user:half is clearly worse on squared error" in output
+    assert status == 0 and "Beside official, user:half is clearly worse on the LEP share's squared error" in output
     scores, samples = pd.read_csv(out / "scores.csv"), pd.read_csv(out / "samples.csv")
     assert len(scores) == 3 * 4 * 8 and len(samples) == 3 * 4 * 3 and scores["value"].notna().all()
     wrong = scores.query("score == 'wrong'").pivot(index="model", columns="lmg", values="value")
@@ -129,6 +130,12 @@ def test_a_sample_of_a_person_table_is_what_a_run_would_read():
     expected = Households.read([rows]).survey.tabulation
     pd.testing.assert_frame_equal(sample.areas, expected.areas)
     np.testing.assert_allclose(sample.totals, expected.totals)
+
+
+def test_an_ipums_extract_gets_the_scores_of_the_same_people_in_a_pums_file(people):
+    options = {"model": ["direct", nobody], "on": "held-out", "lmg": "hispanic", "samples": 2}
+    of_pums, of_ipums = (overall(vra_lib.score(records, **options)) for records in (people, as_ipums(people)))
+    assert list(of_ipums[:, "squared_error"]) == pytest.approx(list(of_pums[:, "squared_error"]))
 
 
 def test_places_that_number_their_households_alike_do_not_share_them():

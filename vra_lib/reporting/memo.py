@@ -114,4 +114,4 @@ def _movers(rows: pd.DataFrame, shift: str, columns: Columns, caption: str) -> s
 
 
 def _described(run: Run) -> str:
-    return f"{run.folder.name}: {data_source(run)}, by {method_name(run)}."
+    return f"in the folder '{run.folder.name}'. It is from {data_source(run)}, by {method_name(run)}."

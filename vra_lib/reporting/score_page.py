@@ -4,7 +4,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
-from markupsafe import Markup
 
 from vra_lib import DISTRIBUTION
 from vra_lib.data.files import write_csv
@@ -12,7 +11,8 @@ from vra_lib.data.groups import all_groups
 from vra_lib.data.survey import FICTIONAL
 from vra_lib.reporting.html_tables import Columns, table_html
 from vra_lib.reporting.pages import render_without_run
-from vra_lib.reporting.wording import TERMS, plural
+from vra_lib.reporting.wording import TERMS_FOR_PEOPLE, plural
+from vra_lib.studies.chance import joined
 from vra_lib.studies.scoring import ALL_GROUPS, HELD_OUT, POPULATION, Scorecard
 from vra_lib.support.output import write_json
 
@@ -24,23 +24,31 @@ _MOST_ROWS_BY_GROUP = 1000
 
 
 class _Score(NamedTuple):
-    """How a score is shown: its ``label``, what it is multiplied by, and its number of ``decimals``."""
+    """How a score is shown: its ``label`` in a table, its name in a sentence, and what it is multiplied by."""
 
     label: str
-    factor: float
-    decimals: int
+    in_sentence: str
+    factor: float = 1
     is_coverage: bool = False
 
 
 _SCORES = {
-    "squared_error": _Score("Squared error of the LEP share", 100**2, 2),
-    "illiteracy_squared_error": _Score("Squared error of the illiteracy rate", 100**2, 2),
-    "coverage": _Score("Intervals that hold the LEP count (%)", 100, 1, is_coverage=True),
-    "illiteracy_coverage": _Score("Intervals that hold the illiteracy rate (%)", 100, 1, is_coverage=True),
-    "missed": _Score("Missed determinations", 1, 1),
-    "extra": _Score("Extra determinations", 1, 1),
-    "wrong": _Score("Wrong determinations", 1, 1),
-    "brier": _Score("Brier score", 1, 1),
+    "squared_error": _Score("Squared error, LEP share", "the LEP share's squared error", 100**2),
+    "illiteracy_squared_error": _Score("Squared error, illiteracy", "the illiteracy rate's squared error", 100**2),
+    "coverage": _Score("Interval coverage, LEP count (%)", "the LEP count's intervals", 100, is_coverage=True),
+    "illiteracy_coverage": _Score("Interval coverage, illiteracy (%)", "illiteracy's intervals", 100, is_coverage=True),
+    "missed": _Score("Missed determinations", "missed determinations"),
+    "extra": _Score("Extra determinations", "extra determinations"),
+    "wrong": _Score("Wrong determinations", "wrong determinations"),
+    "brier": _Score("Brier score", "the Brier score"),
+}
+_COLUMNS: Columns = {
+    "label": "Score",
+    "value": ("This model", ",.2f"),
+    "of_baseline": ("The baseline", ",.2f"),
+    "difference": ("Difference", "+,.2f"),
+    "difference_se": ("Its error", ",.2f"),
+    "verdict": "Clearly",
 }
 
 
@@ -62,7 +70,7 @@ def findings(scorecard: Scorecard) -> list[str]:
         for verdict in ("better", "worse"):
             found = of_model[of_model["verdict"] == verdict]
             if len(found):
-                clauses.append(f"{verdict} on {'; '.join(found['in_words'])}")
+                clauses.append(f"{verdict} on {joined(found['in_words'])}")
         if clauses:
             sentences.append(f"Beside {baseline}, {model} is clearly {'. It is clearly '.join(clauses)}.")
         else:
@@ -76,9 +84,11 @@ def _as_shown(scores: pd.DataFrame) -> pd.DataFrame:
     for row in scores.to_dict("records"):
         score = _SCORES[row["score"]]
         numbers = {name: row[name] * score.factor for name in ("value", "se", "difference", "difference_se")}
-        value, of_baseline = numbers["value"], numbers["value"] - numbers["difference"]
-        name = score.label if row["score"] == "brier" else score.label[0].lower() + score.label[1:]
-        in_words = f"{name}, {value:,.{score.decimals}f} against {of_baseline:,.{score.decimals}f}"
+        numbers["of_baseline"] = numbers["value"] - numbers["difference"]
+        figures = f"{numbers['value']:,.1f} against {numbers['of_baseline']:,.1f}"
+        if score.is_coverage:
+            figures = f"{numbers['value']:.0f}% hold the truth, against {numbers['of_baseline']:.0f}%"
+        in_words = f"{score.in_sentence} ({figures})"
         shown.append(row | numbers | {"label": score.label, "verdict": _verdict(row, score), "in_words": in_words})
     return pd.DataFrame(shown)
 
@@ -95,17 +105,20 @@ def _verdict(row: dict[str, Any], score: _Score) -> str:
 
 def _page(scorecard: Scorecard) -> str:
     info, scores = scorecard.info, _as_shown(scorecard.scores)
-    is_overall = scores["lmg"] == ALL_GROUPS
-    names = {key: group.name for key, group in all_groups().items()}
-    by_group = scores[~is_overall].assign(group=scores["lmg"].map(names))
     baseline = info["models"][0]["label"]
+    names = {key: group.name for key, group in all_groups().items()}
+    rivals = scores.assign(group=scores["lmg"].map(names))[scores["model"] != baseline]
+    overall_tables = []
+    for model, rows in rivals[rivals["lmg"] == ALL_GROUPS].groupby("model", sort=False):
+        overall_tables.append(table_html(rows, _COLUMNS, f"{model}, beside {baseline}", limit=len(rows), empty=""))
+    by_group, columns = rivals[rivals["lmg"] != ALL_GROUPS], {"group": "Group", "model": "Model", **_COLUMNS}
     return render_without_run(
         "score.html",
         title="How do these models compare?",
         fictional=info["fictional"],
         warnings=info["warnings"],
         standing=FICTIONAL if info["fictional"] else "These are scores of models on trial samples, not determinations.",
-        preface=TERMS.partition(". ")[2],  # the page has no margins of error to explain
+        preface=TERMS_FOR_PEOPLE,
         footer=f"Made with {DISTRIBUTION} {info['versions'][DISTRIBUTION]}.",
         info=info,
         baseline=baseline,
@@ -113,27 +126,9 @@ def _page(scorecard: Scorecard) -> str:
         is_held_out=info["on"] == HELD_OUT,
         groups=[names[key] for key in info["groups"]],
         findings=findings(scorecard),
-        overall_table=_table(scores[is_overall], {}, "All the groups together", baseline),
-        by_group_table=_table(by_group, {"group": "Group"}, "Each group", baseline),
+        overall_tables=overall_tables,
+        by_group_table=table_html(by_group, columns, "Each group", limit=_MOST_ROWS_BY_GROUP, empty=""),
     )
-
-
-def _table(rows: pd.DataFrame, first_columns: Columns, caption: str, baseline: str) -> Markup:
-    """Tabulate scores with the models side by side under each. The baseline has no difference from itself."""
-    position = {name: number for number, name in enumerate(_SCORES)}
-    rows = rows.assign(position=rows["score"].map(position)).sort_values(["lmg", "position"], kind="stable")
-    differences = rows[["difference", "difference_se"]].mask(rows["model"] == baseline)
-    columns: Columns = {
-        **first_columns,
-        "label": "Score",
-        "model": "Model",
-        "value": ("Mean", ",.2f"),
-        "se": ("Its error", ",.2f"),
-        "difference": ("Less the baseline", "+,.2f"),
-        "difference_se": ("Its error", ",.2f"),
-        "verdict": "Clearly",
-    }
-    return table_html(rows.assign(**differences), columns, caption, limit=_MOST_ROWS_BY_GROUP, empty="None.")
 
 
 def _design_in_words(info: dict[str, Any]) -> str:

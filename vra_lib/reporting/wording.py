@@ -7,13 +7,14 @@ from vra_lib.data.records.period import PART_OF_FIVE_YEARS
 from vra_lib.data.survey import FICTIONAL
 from vra_lib.runs.run_folder import Run
 
-#: Every page says this before it uses any of these terms.
-TERMS = (
-    "\N{PLUS-MINUS SIGN} gives a 90% margin of error. Limited-English (LEP) citizens speak English less than "
+TERMS_FOR_PEOPLE = (
+    "Limited-English (LEP) citizens speak English less than "
     "\N{LEFT DOUBLE QUOTATION MARK}very well\N{RIGHT DOUBLE QUOTATION MARK}. "
     "\N{LEFT DOUBLE QUOTATION MARK}Illiterate\N{RIGHT DOUBLE QUOTATION MARK} means that a person did not finish "
     "fifth grade."
 )
+#: Every page of a run says this before it uses any of these terms.
+TERMS = f"\N{PLUS-MINUS SIGN} gives a 90% margin of error. {TERMS_FOR_PEOPLE}"
 _DISTRICT_OF_COLUMBIA = "11"
 
 

@@ -208,7 +208,7 @@ def _differing_settings(run: Run, other: Run) -> Iterator[Setting]:
 
 def _settings(run: Run) -> dict[str, str]:
     """Return all that decided a run's numbers but its inputs, as text, by a name such as ``thresholds > percent``."""
-    model = "ours"
+    model = "the method's own"
     if run.user_model:
         checksum = run.user_model["sha256"][:12] or "unknown"
         model = f"{run.user_model['name']} ({run.user_model['source']}, checksum {checksum})"
