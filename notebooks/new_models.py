@@ -35,17 +35,16 @@ import pytensor.tensor as pt
 from scipy.special import expit
 
 import vra_lib
-from vra_lib.reporting.display import COUNT, banner, bullets, say, table, versions
-from vra_lib.reporting.figures.canvas import COLOURS, dots, drawing, guide
+from vra_lib.workbench import COLOURS, COUNT, page
 
 logging.getLogger("pymc").setLevel(logging.ERROR)
 if run_dir:
-    banner(vra_lib.load(run_dir))
+    page.banner(vra_lib.load(run_dir))
 lmg = lmg or "hispanic"
 records = [pums_folder] if pums_folder else []
 ours = vra_lib.run(*records, lmg=lmg, method="calibrated")
 source = "The PUMS files" if pums_folder else "The records of a fictional nation"
-say(
+page.say(
     "{source} hold {count:,} people. The group is {group}.",
     source=source,
     count=ours.info["records"],
@@ -61,7 +60,9 @@ say(
 
 # %%
 columns = {"geo_name": "Area", **{name: (name, COUNT) for name in ("n", "vot", "cit", "lep", "ill")}}
-table(ours.area_table(lmg), columns | {"no_college": ("no_college", ".2f")}, "Some of the table's columns", limit=5)
+page.table(
+    ours.area_table(lmg), columns | {"no_college": ("no_college", ".2f")}, "Some of the table's columns", limit=5
+)
 
 # %% [markdown]
 # Both models below need a stage's sample as successes in trials. Weights are unequal, so the trials are Kish's
@@ -167,7 +168,7 @@ if importlib.util.find_spec("gpboost"):
         import gpboost
     new_models.append(boosted_trees)
 else:
-    say("**The trees are left out, because GPBoost is not installed.** `pip install gpboost` adds it.")
+    page.say("**The trees are left out, because GPBoost is not installed.** `pip install gpboost` adds it.")
 
 # %% [markdown]
 # ## From a model to its determinations
@@ -180,15 +181,15 @@ theirs = vra_lib.run(*records, lmg=lmg, method="calibrated", model=state_effects
 changes = vra_lib.compare(theirs, ours)
 
 # %%
-bullets(changes.attrs["findings"])
+page.bullets(changes.attrs["findings"])
 flips = changes.assign(answer=changes["covered"].map({1: "Gained", 0: "Lost"})).query("flipped == 1")
 columns = {"geo_name": "Place", "answer": "Coverage", "why": "Decided by"}
 columns |= {"p_covered": ("Its chance", ".0%"), "p_covered_other": ("In our run", ".0%")}
-table(flips, columns, "Determinations that the state effects change")
+page.table(flips, columns, "Determinations that the state effects change")
 
-with drawing("Each place's chance of coverage under the state effects, against that under our model.") as (ax,):
-    dots(ax, 100 * changes["p_covered_other"], 100 * changes["p_covered"], "model")
-    ax.axline((0, 0), slope=1, **guide())
+with page.drawing("Each place's chance of coverage under the state effects, against that under our model.") as (ax,):
+    ax.scatter(100 * changes["p_covered_other"], 100 * changes["p_covered"], s=12, alpha=0.6, linewidth=0)
+    ax.axline((0, 0), slope=1, **page.guide())
     ax.set(xlabel="Chance under the calibrated method (%)", ylabel="With state effects (%)")
 
 # %% [markdown]
@@ -234,26 +235,30 @@ for design, scored in scores.items():
     rows = readable(scored)
     rivals = rows[(rows["model"] != "calibrated") & rows["score"].isin(["squared_error", "wrong", "brier"])]
     alt = "Each model's score less the calibrated method's, with two Monte Carlo errors. The table has the values."
-    with drawing(alt, 3, height=2.2, sharey=True) as axes:
+    with page.drawing(alt, 3, height=2.2, sharey=True) as axes:
         for ax, (name, of_score) in zip(axes, rivals.groupby("score", sort=False), strict=True):
             margins = 2 * of_score["difference_se"]
             ax.errorbar(of_score["difference"], of_score["model"], xerr=margins, fmt="o", color=COLOURS["model"])
-            ax.axvline(0, **guide())
+            ax.axvline(0, **page.guide())
             ax.set(title=name.replace("_", " ").capitalize(), xlabel="Worse to the right")
             ax.margins(y=0.3)
-    table(rows, columns | {"clear": "Clear"}, f"Scores on the {design} design")
-    bullets([*scored.attrs["warnings"], *scored.attrs["notices"]])
+    page.table(rows, columns | {"clear": "Clear"}, f"Scores on the {design} design")
+    page.bullets([*scored.attrs["warnings"], *scored.attrs["notices"]])
 
 # %% [markdown]
 # ## Finding
 
 # %%
 for design, scored in scores.items():
-    say("**On the {design} design, in {samples} samples:**", design=design, samples=scored["samples"].max())
-    bullets(scored.attrs["findings"])
-say("In the {fits} fits of the state effects, the worst R-hat is {worst:.2f}.", fits=len(r_hats), worst=max(r_hats))
+    page.say("**On the {design} design, in {samples} samples:**", design=design, samples=scored["samples"].max())
+    page.bullets(scored.attrs["findings"])
+page.say(
+    "In the {fits} fits of the state effects, the worst R-hat is {worst:.2f}.", fits=len(r_hats), worst=max(r_hats)
+)
 if max(r_hats) > 1.05:
-    say("**That is over 1.05, so some chains had not mixed.** Raise `draws` before you rely on that model's scores.")
+    page.say(
+        "**That is over 1.05, so some chains had not mixed.** Raise `draws` before you rely on that model's scores."
+    )
 
 # %% [markdown]
 # These are two particular models, for one group. They say little of what a tuned one could do.
@@ -266,4 +271,4 @@ if max(r_hats) > 1.05:
 # Research Report Series, Statistics 2025-03.
 
 # %%
-versions("pymc", "nutpie")
+page.versions("pymc", "nutpie")
