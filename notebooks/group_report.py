@@ -50,9 +50,12 @@ from vra_lib.reporting.study_links import show_study_links
 from vra_lib.reporting.wording import method_name
 from vra_lib.studies.cautions import cautions
 from vra_lib.studies.diagnostics import main_table, stored_estimates
-from vra_lib.studies.dossier.checks import ALL_SIZES, MIN_AREAS, VERDICTS, limits
+from vra_lib.studies.dossier.checks import ALL_SIZES, ANSWERS, MIN_AREAS, QUESTIONS, UNTESTED, VERDICTS, limits
+from vra_lib.studies.dossier.county_step import tables_against_records, turning_on_division
+from vra_lib.studies.dossier.outliers import furthest_areas, furthest_states
+from vra_lib.studies.dossier.sample_design import household_effects
 from vra_lib.studies.dossier.scrutiny import Scrutiny
-from vra_lib.studies.dossier.variants import AS_RUN, VARIANTS
+from vra_lib.studies.dossier.variants import AS_RUN, VARIANTS, WITHOUT_TABLES
 from vra_lib.studies.samples import GEOGRAPHY_LABELS
 
 run = vra_lib.load(run_dir).only(lmg) if run_dir else vra_lib.run(lmg=lmg)
@@ -90,8 +93,9 @@ say(
 if tabled := (rows["model"] == "tables").sum():
     say(
         "**In {places}, the LEP count comes from the Bureau's published tables,** and not from the model on this "
-        "page. There the verdict, the checks and the other models bear only on the illiteracy rate, and the sample "
-        "and the direct estimates are shares of a wider area's. The study `counties-from-tables` has the method.",
+        "page. There the model and its checks bear only on the illiteracy rate, and the sample and the direct "
+        "estimates are shares of a wider area's. Section 4 sets the tables against the records, and section 5 decides "
+        "without them. The study `counties-from-tables` has the method.",
         places=plural(tabled, "place"),
     )
 if not estimates["lep_direct"].any():
@@ -156,8 +160,8 @@ figures.intervals(drawn.assign(**counts), run.thresholds)
 
 
 # %%
-def verdict_in_words(checks):
-    """Return what follows the verdict: the checks that led to it, and how many could not be made."""
+def answer_in_words(answer, checks):
+    """Return what follows the answer to one question: the checks that led to it, and how many could not be made."""
     failed = [checks[checks["result"] == level] for level in ("unreliable", "care")]
     faults = [
         f"{check.name}: {check.value:{check.format}}" + (f" ({check.where})" if check.where else "")
@@ -166,6 +170,8 @@ def verdict_in_words(checks):
     made = int((checks["result"] != "").sum())
     found = f"Of {made} checks, {len(faults)} went past a limit. {'. '.join(faults)}." if faults else ""
     text = found or f"All {made} checks that could be made are passed."
+    if answer == UNTESTED:
+        text = "No fault was found, but so few limited-English respondents, or so few areas, could hardly show one."
     inapplicable = int(checks["inapplicable"].sum())
     if too_thin := len(checks) - made - inapplicable:
         text += f" The sample is too thin for {too_thin} more."
@@ -175,9 +181,10 @@ def verdict_in_words(checks):
 
 
 def readable_checks(checks):
-    """Return the table of checks as text, each number in its own format."""
+    """Return the table of checks as text, each number in its own format, with any that failed first."""
+    has_failed = checks["result"].isin(["care", "unreliable"])
     lines = []
-    for check in checks.to_dict("records"):
+    for check in pd.concat([checks[has_failed], checks[~has_failed]]).to_dict("records"):
         form, side = check["format"], "under" if check.get("at_least") is True else "over"
         text = {level: f"{side} {check[level]:{form}}" for level in ("care", "unreliable") if pd.notna(check[level])}
         result = {"": "Not made", "sound": "Passed"}.get(check["result"]) or VERDICTS[check["result"]]
@@ -185,26 +192,38 @@ def readable_checks(checks):
         text["result"] = f"{result}, as chance explains it" if by_chance else result
         text["value"] = "" if pd.isna(check["value"]) else format(check["value"], f"z{form}")
         text["p"] = "" if pd.isna(check["p"]) else "<0.001" if check["p"] < 0.001 else f"{check['p']:.2g}"
+        text["question"] = check["question"].title()
         lines.append(check | text)
     return pd.DataFrame(lines)
 
 
+said = {}
+for question, answer in scrutiny.answers.items():
+    why = answer_in_words(answer, scrutiny.checks[scrutiny.checks["question"] == question])
+    said |= {question: f"{QUESTIONS[question]} {ANSWERS[question][answer]}.", f"{question}_why": why}
 callout(
     scrutiny.verdict,
-    "**{verdict}.** {why}",
+    """
+    **{verdict}.** This is the worse of two answers.
+
+    - **{sample}** {sample_why}
+    - **{fit}** {fit_why}
+
+    Both are about the group as a whole. Neither is a promise about one place: for that, read its own interval.
+    """,
     verdict=VERDICTS[scrutiny.verdict],
-    why=verdict_in_words(scrutiny.checks),
+    **said,
 )
 hand_over("verdict", scrutiny.summary)  # for the front page
 say(
-    "The verdict is the worst result below; section 4 has the evidence. Most checks look at every stage and kind of "
-    "area, and show their worst look. Where chance could produce a value, it counts only if its p-value, multiplied "
-    "by the number of looks, is under {level:g}. The verdict is about the model: a sound model still leaves places "
-    "too close to call.",
+    "Each answer is the worst result of its checks; section 4 has the evidence. Most checks look at every stage and "
+    "kind of area, and show their worst look. Where chance could produce a value, it counts only if its p-value, "
+    "multiplied by the number of looks, is under {level:g}. Passing the checks does not make the errors small: the "
+    "sample's size decides those.",
     level=limits()["level"],
 )
-columns = {"name": "Check", "result": "Result", "value": "Value", "p": "p-value", "where": "Worst in"}
-columns |= {"care": "Take care if", "unreliable": "Do not rely if"}
+columns = {"name": "Check", "question": "Bears on", "result": "Result", "value": "Value", "p": "p-value"}
+columns |= {"where": "Worst in", "care": "Take care if", "unreliable": "Do not rely if"}
 table(readable_checks(scrutiny.checks), columns | {"reason": "Why these limits"}, "The checks")
 
 # %% [markdown]
@@ -469,7 +488,9 @@ rate_name = "estimated" if run.user_model else "synthetic"
 if len(residuals) and run.user_model:
     say(
         "A user's model gives no law of an area's rate, so here the rate is taken to be just its estimate. That "
-        "estimate has seen the sample, and the band may be narrower than -2 to 2. It should still be level."
+        "estimate has seen the sample, so the band may be narrower than -2 to 2, and the checks then take a pattern as "
+        "a share of a variance of 1. Even a right model's residuals rise with its estimates. So they are set against "
+        "the number of respondents, where the band should be level."
     )
 elif len(residuals):
     say(
@@ -479,10 +500,11 @@ elif len(residuals):
     )
 if len(residuals):
     present = [stage for stage in STAGE_TITLES if stage in set(residuals["stage"])]
-    with drawing(f"Quantile residuals against the {rate_name} rate, at each stage.", len(present), sharey=True) as axes:
+    against, label = ("trials", "Respondents") if run.user_model else ("percent", "Synthetic rate (%)")
+    with drawing(f"Quantile residuals against the {label.lower()}, at each stage.", len(present), sharey=True) as axes:
         for ax, stage in zip(axes, present, strict=True):
             of_stage = residuals[residuals["stage"] == stage].assign(percent=lambda rows: 100 * rows["fitted"])
-            draw_residuals(ax, of_stage, "percent", f"{rate_name.capitalize()} rate (%)")
+            draw_residuals(ax, of_stage, against, label)
             ax.set_title(STAGE_TITLES[stage])
 else:
     say("No stage has a model with two sampled areas, so there are no residuals to draw.")
@@ -504,6 +526,44 @@ if used := sorted(dict.fromkeys(used), key=lambda pair: list(STAGE_TITLES).index
 # $1 - s^2_{\text{within}} / s^2_{\text{all}}$, and take $p$ from the $F$ test. The classes are those of sample size,
 # the states, and the fifths of the synthetic rate and of each covariate, whether the model has it or not.
 #
+# ### The areas and states that fit worst
+#
+# A fault in one area's records hardly shows in a pattern, so the largest residuals are named. Here each is the value
+# nearest to 0 that its random draw could have given, and none goes beyond 7. Under the model, the largest of 100 is
+# usually under 3, and the largest of 10,000 under 4.2. A state's $z$ is the mean of its $k$ areas' residuals, times
+# $\sqrt k$.
+
+
+# %%
+def furthest_finding(areas, states, rate_name):
+    """Name the area and the state whose samples are furthest from the model. Both tables have those first."""
+    if areas.empty:
+        return "No area has a residual."
+    area = areas.iloc[0]
+    text = (
+        f"The largest residual, {area['surprise']:z.1f}, is that of {area['geo_name']}: its "
+        f"{lower_case(STAGE_TITLES[area['stage']])} rate is {area['observed']:.1%} among "
+        f"{plural(area['trials'], 'respondent')}, and its {rate_name} rate is {area['fitted']:.1%}."
+    )
+    if states["state"].nunique() < 2:
+        return text
+    state = states.iloc[0]
+    return (
+        f"{text} Of the states, {state['geo_name']} is furthest: its {lower_case(STAGE_TITLES[state['stage']])} rates "
+        f"run {'above' if state['z'] > 0 else 'below'} the model's (z = {state['z']:z.1f})."
+    )
+
+
+worst_areas, worst_states = furthest_areas(criticised), furthest_states(criticised)
+say("{finding}", finding=furthest_finding(worst_areas, worst_states, rate_name))
+worst_areas, worst_states = worst_areas.head(10), worst_states.head(5)
+columns = {"geo_name": "Area", "geo_id": "Code", "stage": "Stage", "trials": ("Respondents", COUNT)}
+columns |= {"observed": ("Direct rate", ".1%"), "fitted": (f"{rate_name.capitalize()} rate", ".1%")}
+table(tables.with_stages(worst_areas), columns | {"surprise": ("Residual", ".1f")}, "Areas with the largest residuals")
+columns = {"geo_name": "State", "stage": "Stage", "areas": ("Areas", COUNT), "mean": ("Mean residual", ".2f")}
+table(tables.with_stages(worst_states), columns | {"z": ("z", ".1f")}, "States with the largest residuals")
+
+# %% [markdown]
 # ### The area effects
 #
 # An estimated effect is shrunk, so it is not normal even if the true one is. But one random draw from each area's
@@ -579,6 +639,55 @@ def predictive_findings(simulated):
 bullets(predictive_findings(simulated))
 
 # %% [markdown]
+# ### Weights and households
+#
+# A run keeps sums of weights $w$, and no person's own. But the heaviest of some people's weights is at least
+# $\sum w^2 / \sum w$, and near that where one weight rules their count. An area's *usual* weight is the mean over the
+# group's adults or over all adults, whichever is less.
+
+# %%
+columns = {"geo_name": "Area", "geo_id": "Code", "n": ("Sample", COUNT), "heaviest": ("Heaviest, at least", COUNT)}
+columns |= {"usual": ("Usual weight", COUNT), "times": ("Ratio", ",.1f")}
+table(scrutiny.weights.nlargest(5, "times"), columns, "Areas with the most outsize weights")
+
+# %% [markdown]
+# A replicate reweights whole households, so the more alike their members are, the more a rate varies over replicates.
+# Their *design effect* is that variance over $p (1 - p) / n_K$, where $n_K = (\sum w)^2 / \sum w^2$ is Kish's size. It
+# is pooled over areas, and drawn toward the usual 1.3 where those are few. It is 1 for independent people, and 2 for
+# couples who always answer as one. Real families are much alike in citizenship, so the check leaves that stage out.
+
+# %%
+likeness = pd.DataFrame(household_effects(areas).items(), columns=["stage", "effect"])
+columns = {"stage": "Stage", "effect": ("Design effect", ".2f")}
+caption = f"How alike households are, in {GEOGRAPHY_LABELS[areas.geography]}"
+table(tables.with_stages(likeness), columns, caption, empty="Too few areas have enough respondents to tell.")
+
+# %% [markdown]
+# ### From PUMAs to counties
+
+# %%
+county_checks = set(scrutiny.checks["check"]) & {"divided", "tables"}
+if not county_checks:
+    say("This run did not take that step for this group. Each estimate is of an area that the records name.")
+if "divided" in county_checks:
+    say(
+        "A place that shares a PUMA is given a share of its count, though the group may live mostly in one part. The "
+        "range below is a 90% interval for that error alone, whose size is assumed. These places would be covered at "
+        "one end of it and not at the other, however large the sample."
+    )
+    columns = {"geo_name": "Place", "lep": ("LEP citizens", COUNT), "low": ("From", COUNT), "high": ("To", COUNT)}
+    table(turning_on_division(run), columns, "Places that turn on how a PUMA is divided")
+if "tables" in county_checks:
+    say(
+        "The counts from tables should add up to about the state's direct estimate; z is the gap in standard errors. "
+        "Tables of other years than the records also differ by real change. A state is left out if the two differ by "
+        "a tenth in its adult citizens. This cannot show that people are in the wrong county of the right state."
+    )
+    columns = {"geo_name": "State", "by_tables": ("By the tables", COUNT), "by_records": ("By the records", COUNT)}
+    caption = "LEP citizens by the tables and by the records"
+    table(tables_against_records(run), columns | {"z": ("z", ".1f")}, caption, empty="No state can be compared.")
+
+# %% [markdown]
 # ## 5. Does the answer depend on the model?
 #
 # The statute is applied again, with the same thresholds, to the estimates of seven other methods.
@@ -600,36 +709,65 @@ bullets(predictive_findings(simulated))
 # %%
 def dependence_finding(grid):
     """Say how many determinations change with the model, and which variant differs most from this run."""
-    changing = grid[~grid["agree"]]
-    if grid.empty:
-        return "No variant covers any place, so the answer does not depend on the model."
+    changing = grid[grid["on_model"]]
+    covered_by_some = grid[list(VARIANTS)].any(axis=1).sum()
+    if not covered_by_some:
+        return "None of these methods covers any place, so the answer does not depend on the model."
     if changing.empty:
         return "No determination depends on the model."
     differences = changing[list(VARIANTS)].ne(changing[AS_RUN], axis=0).sum()
     return (
-        f"Of {plural(len(grid), 'place')} that some variant covers, the answer for {len(changing):,} depends on the "
-        f"model. This run covers {changing[AS_RUN].sum():,} of those. The most differences from this run, "
+        f"Of {plural(covered_by_some, 'place')} that some method covers, the answer for {len(changing):,} depends on "
+        f"the model. This run covers {changing[AS_RUN].sum():,} of those. The most differences from this run, "
         f"{differences.max():,}, are under {' and '.join(differences.index[differences == differences.max()])}."
     )
 
 
-grid = scrutiny.variants.grid.merge(rows[["geo_type", "geo_id", "too_close"]], how="left")
-grid = grid.assign(
-    kind=grid["geo_type"].map(GEO_LABELS), close=np.where(grid["too_close"].fillna("") != "", "yes", "no")
-)
-changing, agreed = grid[~grid["agree"]], grid[grid["agree"]]
-say("**{finding}**", finding=dependence_finding(grid))
-if len(changing):
-    say("Their own intervals mark {count:,} of them as too close to call.", count=(changing["close"] == "yes").sum())
-    shown = changing.assign(**{name: changing[name].map({1: "yes", 0: "no"}) for name in VARIANTS})
-    columns = {**tables.PLACE, "geo_id": "Code", **{name: name for name in VARIANTS}, "close": "Too close"}
-    caption = "Determinations that change: whether each variant covers the place"
-    table(shown, columns, caption, limit=len(grid), file_name=f"variants-{group.key}")
-if len(agreed):
-    say(
-        "Every variant covers {names}. All agree that no place but those named here is covered.",
-        names="; ".join(agreed["geo_name"]),
+def tables_finding(grid):
+    """Say how many determinations change when shares of PUMAs take the place of the tables' counts."""
+    changing = grid[grid["on_tables"]]
+    if changing.empty:
+        return "No determination depends on the tables."
+    by_model, by_direct = ((changing[name] != changing[AS_RUN]).sum() for name in WITHOUT_TABLES)
+    return (
+        f"The answer for {plural(len(changing), 'place')} depends on the tables. The model's shares differ "
+        f"from this run in {by_model:,}, and the direct shares in {by_direct:,}."
     )
+
+
+variants = scrutiny.variants
+say("**{finding}**", finding=dependence_finding(variants.answers))
+if variants.has_tables:
+    say(
+        "Those methods move no count that comes from the tables, only its illiteracy rate. So two more variants put "
+        "a share of the PUMAs' count, or the state's, in its place: *Model's shares* divides this run's estimates, and "
+        "*Direct shares* the direct ones. A share is the rougher estimate, so a difference shows how much rests on the "
+        "tables, and not that they are wrong."
+    )
+    say("**{finding}**", finding=tables_finding(variants.answers))
+
+not_varied = ["the thresholds", "the weights", "each place's number of adult citizens"]
+if run.is_allocated:
+    not_varied.append("each place's share of a PUMA or state")
+if variants.has_tables:
+    not_varied.append("the tables' figures, their years and their conversion")
+say("**Not varied:** {what}.", what="; ".join(not_varied))
+
+# %%
+grid = variants.answers
+if grid.empty:
+    grid = rows[["geo_type", "geo_id", "geo_name"]].head(8)
+    grid = grid.assign(**dict.fromkeys(variants.names, 0), on_model=False, on_tables=False)
+    say("The grid has the places that come nearest to a size threshold.")
+else:
+    say("The grid has every place that any variant covers, with those that change first.")
+grid = grid.merge(rows[["geo_type", "geo_id", "too_close"]], how="left")
+grid = grid.sort_values(["on_model", "on_tables"], ascending=False, kind="stable").assign(
+    kind=grid["geo_type"].map(GEO_LABELS), close=grid["too_close"].fillna("") != ""
+)
+grid = grid.assign(**{name: np.where(grid[name], "yes", "no") for name in (*variants.names, "close")})
+columns = {**tables.PLACE, "geo_id": "Code", **{name: name for name in variants.names}, "close": "Too close"}
+table(grid, columns, "Whether each variant covers the place", limit=len(grid), file_name=f"variants-{group.key}")
 
 # %%
 gave_way = one_step_a_row(scrutiny.variants.fallbacks).merge(

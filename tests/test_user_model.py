@@ -285,4 +285,4 @@ def test_every_usual_report_executes_for_such_a_run(small_nation_files, method, 
     run = vra_lib.run(*small_nation_files, lmg="hispanic", method=method, model=model, reports="default", jobs=1)
     assert not run.failed_reports
     dossier = (run.folder / "reports" / "group-report-hispanic.html").read_text("utf-8")
-    assert run.user_model["sha256"] in dossier and "Another 5 cannot be made" in dossier
+    assert run.user_model["sha256"] in dossier and "Another 3 cannot be made" in dossier

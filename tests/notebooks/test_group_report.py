@@ -5,7 +5,7 @@ import pytest
 from tests.notebook_code import defined_in
 from vra_lib.studies.dossier import checks
 from vra_lib.studies.dossier.checks import Measure
-from vra_lib.studies.dossier.variants import VARIANTS
+from vra_lib.studies.dossier.variants import VARIANTS, WITHOUT_TABLES
 
 page = defined_in("group_report")
 
@@ -33,11 +33,13 @@ def judged(*measures):
 
 
 def test_the_verdict_names_each_fault_with_the_worst_first():
-    words = page.verdict_in_words(judged(Measure("tails", 2.5, "AIAs, citizen", 0), Measure("respondents", 2)))
+    faulty = judged(Measure("tails", 2.5, "AIAs, citizen", 0), Measure("respondents", 2))
+    words = page.answer_in_words("unreliable", faulty)
     assert words.startswith("Of 2 checks, 2 went past a limit. Limited-English respondents: 2. Excess kurtosis")
-    assert words.endswith("2.5 (AIAs, citizen). The sample is too thin for 10 more.")
+    assert words.endswith("2.5 (AIAs, citizen). The sample is too thin for 13 more.")
     passing = [Measure(name, 99 * (name == "respondents")) for name in checks.limits()["checks"]]
-    assert page.verdict_in_words(judged(*passing)) == "All 12 checks that could be made are passed."
+    assert page.answer_in_words("sound", judged(*passing)) == "All 18 checks that could be made are passed."
+    assert page.answer_in_words("untested", judged(*passing)).startswith("No fault was found, but")
 
 
 def test_the_table_of_checks_tells_a_small_value_from_one_that_chance_explains():
@@ -104,12 +106,36 @@ def test_predictive_findings_give_each_miss_its_direction():
 
 
 def test_the_finding_on_the_model_counts_the_grid():
-    grid = pd.DataFrame(1, index=range(3), columns=list(VARIANTS)).assign(agree=True)
-    assert page.dependence_finding(grid.head(0)).startswith("No variant covers any place")
+    grid = pd.DataFrame(1, index=range(3), columns=list(VARIANTS)).assign(on_model=False)
+    assert page.dependence_finding(grid.head(0)).startswith("None of these methods covers any place")
     assert page.dependence_finding(grid) == "No determination depends on the model."
-    grid.loc[:1, ["Direct", "agree"]] = [0, False]
+    grid.loc[:1, ["Direct", "on_model"]] = [0, True]
     grid.loc[0, "DM"] = 0
     assert page.dependence_finding(grid) == (
-        "Of 3 places that some variant covers, the answer for 2 depends on the model. This run covers 2 of those. "
+        "Of 3 places that some method covers, the answer for 2 depends on the model. This run covers 2 of those. "
         "The most differences from this run, 2, are under Direct."
     )
+
+
+def test_the_finding_on_the_tables_counts_each_variant():
+    grid = pd.DataFrame(1, index=range(3), columns=[*VARIANTS, *WITHOUT_TABLES]).assign(on_tables=False)
+    assert page.tables_finding(grid) == "No determination depends on the tables."
+    grid.loc[:1, ["Direct shares", "on_tables"]] = [0, True]
+    grid.loc[0, "Model's shares"] = 0
+    assert page.tables_finding(grid) == (
+        "The answer for 2 places depends on the tables. The model's shares differ from this run in 1, and the direct "
+        "shares in 2."
+    )
+
+
+def test_the_furthest_area_is_named_and_so_is_a_state_if_there_are_several():
+    area = {"geo_name": "Yuma", "stage": "lep", "surprise": -5.2, "observed": 0, "trials": 245, "fitted": 0.2}
+    areas = pd.DataFrame([area])
+    states = pd.DataFrame({"state": ["04", "32"], "geo_name": ["Arizona", "Nevada"], "stage": "cit", "z": [-3, 1]})
+    alone = page.furthest_finding(areas, states.head(1), "synthetic")
+    assert alone == (
+        "The largest residual, -5.2, is that of Yuma: its limited-English rate is 0.0% among 245 respondents, and its "
+        "synthetic rate is 20.0%."
+    )
+    assert "Arizona is furthest: its citizen rates run below" in page.furthest_finding(areas, states, "synthetic")
+    assert page.furthest_finding(areas.head(0), states.head(0), "synthetic") == "No area has a residual."

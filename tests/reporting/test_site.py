@@ -232,11 +232,12 @@ def test_the_front_page_gives_every_group_the_verdict_of_its_dossier(fictional):
         return [...table.tBodies[0].rows].map((row) => [...row.cells].map((cell) => cell.innerText));""",
     )
     assert sorted(name.split()[0] for name, *_ in lines) == ["Chinese", "Hispanic", "Navajo"]
-    for name, verdict, covered, close, dependent in lines:
+    for name, verdict, sample, fit, covered, close, dependent in lines:
         page = (fictional.folder / "reports" / f"group-report-{name.split()[0].lower()}.html").read_text("utf-8")
         said = re.sub(r"<details.*?</details>", "", page, flags=re.S).replace(" no ", " 0 ")
         assert f"<strong>{verdict}.</strong>" in said and f"is covered in {covered} jurisdiction" in said
-        assert f"and {close} place" in said
+        assert f"and {close} place" in said and f'download="variants-{name.split()[0].lower()}.csv"' in said
+        assert f"Is there enough sample? {sample}." in said and f"Does the model fit? {fit}." in said
         assert (f"the answer for {dependent} depends" in said) == (dependent != "0")
 
 

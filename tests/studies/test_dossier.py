@@ -43,6 +43,17 @@ def test_residuals_and_effects_are_standard_normal_under_the_model_and_not_under
             assert (stats.kstest(areas[name].dropna(), "norm").pvalue > 0.01) == holds
 
 
+def test_an_areas_surprise_is_the_normal_score_of_its_exact_tail_or_0():
+    trials, successes = np.array([245, 245, 245, 1.0]), np.array([0, 160, 49, 0.0])
+    scores = np.linspace(-12, 12, 48_001)
+    rates, weights = expit(-1.4 + 0.4 * scores), stats.norm.pdf(scores)
+    low = np.average(stats.binom.cdf(0, 245, rates), weights=weights)
+    high = np.average(stats.binom.sf(159, 245, rates), weights=weights)
+    areas = pd.DataFrame({"trials": trials, "successes": successes})
+    surprises = with_residuals(areas, RateLaw(np.full(4, -1.4), 0.4), np.random.default_rng(0))["surprise"]
+    assert surprises.tolist() == pytest.approx([stats.norm.ppf(low), stats.norm.isf(high), 0, 0], abs=0.05)
+
+
 def test_the_share_explained_has_the_p_value_of_scipys_analysis_of_variance():
     rng = np.random.default_rng(1)
     classes = pd.Series(rng.integers(5, size=4000))
@@ -77,10 +88,25 @@ def test_a_check_faults_what_is_both_over_its_limit_and_beyond_chance(measures, 
     }
 
 
+@pytest.mark.parametrize(
+    ("measures", "sample", "fit"),
+    [
+        ([Measure("respondents", 30), Measure("outlier", 2, p=1)], "sound", "sound"),
+        ([Measure("respondents", 29), Measure("outlier", 2, p=1)], "care", "untested"),
+        ([Measure("respondents", 30)], "sound", "untested"),  # too few areas for the residuals
+        ([Measure("respondents", 4), Measure("total", 0.1, p=0)], "unreliable", "care"),
+        ([Measure("respondents", 30), Measure("total", 0.3, p=0)], "sound", "unreliable"),
+        ([Measure("respondents", 30), Measure("outlier", 2, p=1), Measure("weights", 21)], "care", "sound"),
+    ],
+)
+def test_the_sample_and_the_fit_are_answered_apart(measures, sample, fit):
+    assert checks.answers(checks.judge(measures, checks.limits())) == {"sample": sample, "fit": fit}
+
+
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_planted_fault_is_not_called_sound_and_is_named(fault):
     scrutiny = Scrutiny.of(planted_run(1, fault), "korean")
-    assert scrutiny.verdict != "sound"
+    assert scrutiny.verdict == scrutiny.answers["fit"] != "sound" == scrutiny.answers["sample"]
     assert scrutiny.checks.set_index("check")["result"][FAULTS[fault]] in ("care", "unreliable")
 
 
@@ -88,9 +114,24 @@ def test_samples_from_the_model_itself_are_called_sound():
     assert sum(Scrutiny.of(planted_run(seed), "korean").verdict == "sound" for seed in range(10)) >= 9
 
 
+def test_a_users_model_that_is_right_is_not_faulted_for_having_seen_the_sample():
+    ours = planted_run(0, areas=150).estimates.query("geo_type != 'state'").set_index("geo_id")
+
+    def same_rates(areas, seed):
+        counts = ours.loc[areas["geo_id"]]
+        return pd.DataFrame(
+            {"cit": counts.eval("cit / vot"), "lep": counts.eval("lep / cit"), "ill": counts["ill_rate"]}
+        )
+
+    assert Scrutiny.of(planted_run(0, areas=150, model=same_rates), "korean").answers == {
+        "sample": "sound",
+        "fit": "sound",
+    }
+
+
 def test_one_rare_respondent_does_not_fault_the_spread():
     # Of 600 adults one is no citizen, and is alone in their area. The normal curve would call that impossible.
-    areas = pd.DataFrame({"trials": [1.0] * 20 + [29.0] * 20, "n": 1, "state": "35", "fitted": 1.0})
+    areas = pd.DataFrame({"trials": [1.0] * 20 + [29.0] * 20, "n": 1, "state": "35", "geo_name": "A"})
     areas["successes"] = areas["trials"] - (areas.index == 0)
     law, rng = RateLaw(np.full(40, np.log(599))), np.random.default_rng(0)
     predictive = predictive_checks(areas, law, "cit", rng)

@@ -12,10 +12,10 @@ from vra_lib.data.groups import all_groups
 from vra_lib.estimation.uncertainty import FROM_TABLES
 from vra_lib.reporting import tables
 from vra_lib.reporting.catalogue import GROUP_REPORT, NOTEBOOKS, Report
-from vra_lib.reporting.html_tables import COUNT, Columns, table_html
+from vra_lib.reporting.html_tables import COUNT, table_html
 from vra_lib.reporting.pages import render
 from vra_lib.reporting.sheets import TOWNS_DECIDE, sheet_areas
-from vra_lib.reporting.verdicts import verdict_label
+from vra_lib.reporting.verdicts import answer_label, verdict_label
 from vra_lib.reporting.wording import method_name
 from vra_lib.runs.run_folder import MEMO, Run
 
@@ -103,7 +103,7 @@ def _describe(row: Any) -> str:
 
 
 def _groups_table(run: Run, rows: pd.DataFrame, executed: Reports) -> Markup:
-    """List every group with its verdict, and its places: covered, too close to call, and dependent on the model."""
+    """List every group with its verdict, and its places: covered, too close to call, and changed by a variant."""
     covered = (rows["jurisdiction"] & (rows["covered"] == 1)).groupby(rows["lmg"]).sum()
     close = rows.groupby("lmg")["close"].sum()
     verdicts, lines = run.verdicts, []
@@ -114,17 +114,24 @@ def _groups_table(run: Run, rows: pd.DataFrame, executed: Reports) -> Markup:
                 "name": all_groups()[lmg].name,
                 "page": f"reports/{dossier}.html" if dossier in executed else "",
                 "verdict": verdict_label(run, lmg),
+                "sample": answer_label(run, lmg, "sample"),
+                "fit": answer_label(run, lmg, "fit"),
                 "covered": covered[lmg],
                 "close": close[lmg],
                 "model_dependent": verdicts.get(lmg, {}).get("model_dependent"),
+                "table_dependent": verdicts.get(lmg, {}).get("table_dependent"),
             }
         )
     groups = pd.DataFrame(lines).sort_values(["covered", "close", "name"], ascending=[False, False, True])
-    columns: Columns = {
+    columns: dict[str, str | tuple[str, str]] = {
         "name": "Group",
         "verdict": "Verdict",
+        "sample": "Enough sample?",
+        "fit": "Does the model fit?",
         "covered": ("Covered", COUNT),
         "close": ("Too close to call", COUNT),
         "model_dependent": ("Depend on the model", COUNT),
     }
+    if (rows["model"] == FROM_TABLES).any():
+        columns["table_dependent"] = ("Depend on the tables", COUNT)
     return table_html(groups, columns, "All groups", limit=len(groups), empty="", links={"name": "page"})

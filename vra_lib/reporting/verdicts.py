@@ -29,6 +29,16 @@ def verdict_label(run: Run, lmg: str) -> str:
     return VERDICTS.get(entry.get("verdict", ""), "Checks failed to run")
 
 
+def answer_label(run: Run, lmg: str, question: str) -> str | None:
+    """Return the words for a group's answer on ``sample`` or on ``fit``. A release's list of verdicts has neither."""
+    answer = run.verdicts.get(lmg, {}).get(question)
+    if answer is None:
+        return None
+    from vra_lib.studies.dossier.checks import ANSWERS
+
+    return ANSWERS[question].get(answer)
+
+
 def record_verdicts(run: Run, groups: Sequence[str], jobs: int, known: Mapping[str, Any] | None = None) -> None:
     """Add those of ``groups`` that have no verdict yet to the run's list, each as soon as it is known.
 

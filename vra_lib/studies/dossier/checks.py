@@ -1,7 +1,8 @@
 """The checks behind a group's verdict. Their limits, and the reasons for those, are in ``params/checks.yaml``.
 
 A check takes one or more *measures*, such as one for each stage. :func:`judge` sets the worst of them against the
-check's limits, and :func:`verdict` takes the worst of the checks.
+check's limits, and :func:`verdict` takes the worst of the checks. Each check bears on one of two questions, which
+:func:`answers` reports apart: is there enough sample, and does the model fit?
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -28,12 +29,22 @@ from vra_lib.variance.replication import ratio
 
 #: From best to worst, by their key in ``params/checks.yaml``.
 VERDICTS = {"sound": "Sound", "care": "Read with care", "unreliable": "Do not rely on it"}
+#: The answer on fit when no fault was found, but the sample could hardly have shown one.
+UNTESTED = "untested"
+#: The two questions, and the words for each one's answers.
+QUESTIONS = {"sample": "Is there enough sample?", "fit": "Does the model fit?"}
+ANSWERS = {
+    "sample": {"sound": "Yes", "care": "Not for everything", "unreliable": "No"},
+    "fit": {"sound": "No fault found", "care": "Not in every way", "unreliable": "No", UNTESTED: "Cannot tell"},
+}
 #: The class of sample size that holds all the areas.
 ALL_SIZES = "All"
 #: A test of a distribution's shape needs this many areas.
 MIN_AREAS = 20
 #: The checks that cannot be made from a model's estimates alone.
 _NEED_THE_MODEL = ("pooled", "unsettled", "tails", "empty", "spread")
+#: The checks of what only some runs have: a question on language, shares of PUMAs, and tables. Others do not list them.
+_OF_SOME_RUNS = ("blank", "divided", "tables")
 _STAGE_NAMES = {"cit": "citizen", "lep": "limited-English", "ill": "illiterate"}
 
 
@@ -86,7 +97,7 @@ def sample_measures(run: Run, tables: list[GroupTable], rows: pd.DataFrame) -> I
     replicates = len(replicate_counts(states, "vot")) - 1  # the first weight is the full one
     for model in models.itertuples():
         unsettled_share = model.replicates_unsettled / replicates if model.converged else 1.0
-        where = _where(model.geo_type, model.region, model.stage) if unsettled_share > 0 else ""
+        where = stage_in_words(model.geo_type, model.region, model.stage) if unsettled_share > 0 else ""
         yield Measure("unsettled", unsettled_share, where)
 
 
@@ -144,8 +155,8 @@ def gap_measures(gaps: pd.DataFrame) -> Iterator[Measure]:
     for row in gaps.itertuples():
         predicted = row.direct + row.delta
         share = abs(row.delta) / max(row.direct, predicted, 1e-9)  # both totals may be 0
-        where = _where(row.geo_type, "", row.stage)
-        p_value = _two_sided_p(row.z)
+        where = stage_in_words(row.geo_type, "", row.stage)
+        p_value = two_sided_p(row.z)
         if row.size == ALL_SIZES:
             yield Measure("total", share, where, p_value)
         else:
@@ -155,15 +166,16 @@ def gap_measures(gaps: pd.DataFrame) -> Iterator[Measure]:
 # The residuals
 
 
-def residual_measures(criticism: Criticism, own_covariates: Sequence[str] = ()) -> Iterator[Measure]:
+def residual_measures(criticism: Criticism, users_covariates: Sequence[str] = ()) -> Iterator[Measure]:
     """Measure what one stage's residuals, effects and predictive checks show. Too few areas give no measures.
 
-    ``own_covariates`` are those that the user gave the run. The residuals are set against them too.
+    ``users_covariates`` are those that the user gave the run. The residuals are set against them too.
     """
     if len(criticism.areas) < MIN_AREAS:
         return
-    where = _where(criticism.geography, criticism.region, criticism.stage)
-    yield from _pattern_measures(criticism, own_covariates, where)
+    where = stage_in_words(criticism.geography, criticism.region, criticism.stage)
+    yield from _pattern_measures(criticism, users_covariates, where)
+    yield _outlier_measure(criticism)
     yield from _tail_measures(criticism.areas, where)
     yield from _predictive_measures(criticism.predictive, len(criticism.areas), where)
 
@@ -171,18 +183,32 @@ def residual_measures(criticism: Criticism, own_covariates: Sequence[str] = ()) 
 def _pattern_measures(criticism: Criticism, users_covariates: Sequence[str], where: str) -> Iterator[Measure]:
     """Measure how much of the residuals' variance is explained by sample size, by state, and by each covariate."""
     areas = criticism.areas
+    # Estimates that follow the sample leave little residual. A pattern in that is set against sampling error, of 1.
+    scale = min(areas["residual"].var(), 1) if criticism.is_of_estimates else 1
 
     def measure(check: str, classes: pd.Series, described: str) -> Measure:
         share, p_value = explained(areas["residual"], classes)
-        return Measure(check, share, described, p_value)
+        return Measure(check, share * scale, described, p_value)
 
     yield measure("size", size_class(areas["n"]), where)
     yield measure("states", areas["state"], where)
     papers = [name for name, (papers_name, _) in COVARIATES.items() if papers_name and name not in STATE_RATES]
-    candidates = dict.fromkeys(["fitted", *criticism.covariates, *papers, *users_covariates])
-    available = [name for name in candidates if name in areas]
+    candidates = [*criticism.covariates, *papers, *users_covariates]
+    # An estimate moves with its area's sample, so even a right model's residuals would rise with it.
+    if not criticism.is_of_estimates:
+        candidates.insert(0, "fitted")
+    available = [name for name in dict.fromkeys(candidates) if name in areas]
     for name, quintiles in quintile_numbers(areas[available]).items():
         yield measure("covariates", quintiles, f"{where}, {name}")
+
+
+def _outlier_measure(criticism: Criticism) -> Measure:
+    """Measure the largest surprise among a stage's areas, and name that area. Its p-value allows for their number."""
+    areas = criticism.areas
+    surprises = np.abs(areas["surprise"].to_numpy())
+    furthest = surprises.argmax()
+    where = f"{areas['geo_name'].iat[furthest]}, {_STAGE_NAMES[criticism.stage]}"
+    return Measure("outlier", surprises[furthest], where, min(len(areas) * two_sided_p(surprises[furthest]), 1))
 
 
 def _tail_measures(areas: pd.DataFrame, where: str) -> Iterator[Measure]:
@@ -207,7 +233,7 @@ def _predictive_measures(predictive: pd.DataFrame, area_count: int, where: str) 
             tested_gap = gap
         # The normal curve reaches further than the simulations do, but understates the tail where outcomes are rare.
         # So the larger of their two p-values is taken.
-        p_value = max(row.as_far, _two_sided_p(tested_gap / row.sd))
+        p_value = max(row.as_far, two_sided_p(tested_gap / row.sd))
         yield Measure(row.statistic, value, where, p_value)
 
 
@@ -268,7 +294,10 @@ def judge(measures: Sequence[Measure], settings: Mapping[str, Any], *, of_user_m
     """
     rows = []
     for key, check in settings["checks"].items():
-        taken = [measure for measure in measures if measure.check == key and not np.isnan(measure.value)]
+        tried = [measure for measure in measures if measure.check == key]
+        if key in _OF_SOME_RUNS and not tried:
+            continue
+        taken = [measure for measure in tried if not np.isnan(measure.value)]
         row = {"check": key, **check, **_worst(taken, check, settings["level"])}
         row["inapplicable"] = of_user_model and key in _NEED_THE_MODEL
         if row["inapplicable"]:
@@ -307,12 +336,25 @@ def verdict(checks: pd.DataFrame) -> str:
     return "sound"  # no check could be made, so none found a fault
 
 
-def _two_sided_p(z: float) -> float:
+def answers(checks: pd.DataFrame) -> dict[str, str]:
+    """Answer each of ``QUESTIONS`` by the worst of its ``checks``, with a key of ``ANSWERS``.
+
+    A fit in which no fault was found is ``UNTESTED`` if the limited-English respondents, or the areas, are too few.
+    """
+    found = {question: verdict(checks[checks["question"] == question]) for question in QUESTIONS}
+    results = dict(zip(checks["check"], checks["result"], strict=True))
+    has_residual_checks = results["outlier"] != ""
+    if found["fit"] == "sound" and not (results["respondents"] == "sound" and has_residual_checks):
+        found["fit"] = UNTESTED
+    return found
+
+
+def two_sided_p(z: float) -> float:
     """Return the chance that a standard normal variable is further from 0 than ``z``."""
     return 2 * ndtr(-abs(z))
 
 
-def _where(geography: str, region: str, stage: str) -> str:
+def stage_in_words(geography: str, region: str, stage: str) -> str:
     """Name a stage of a fit, as in ``Jurisdictions of the West, limited-English``."""
     areas = geography_label(geography)
     if region:

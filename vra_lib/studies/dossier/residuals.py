@@ -46,6 +46,8 @@ class Criticism:
         columns that :func:`with_residuals` adds.
     predictive
         The result of :func:`predictive_checks`. It has no rows for a user's model, which cannot be simulated from.
+    is_of_estimates
+        Whether the ``law`` is only a user's model's estimates, which have seen the sample.
     """
 
     geography: str
@@ -55,6 +57,7 @@ class Criticism:
     law: RateLaw
     areas: pd.DataFrame
     predictive: pd.DataFrame
+    is_of_estimates: bool = False
 
 
 def criticise(run: Run, tables: list[GroupTable], rng: np.random.Generator) -> Iterator[Criticism]:
@@ -90,7 +93,8 @@ def _criticise_estimates(table: GroupTable, estimates: pd.DataFrame, rng: np.ran
         rates = ratio(estimates[stage].to_numpy(), estimates[_TRIALS[stage]].to_numpy())
         law = RateLaw(logit(rates.clip(_LEAST_TAIL, 1 - _LEAST_TAIL))).select(has_trials)
         areas = with_residuals(table.areas.assign(trials=trials, successes=successes)[has_trials], law, rng)
-        yield Criticism(table.geography, "", stage, (), law, areas, pd.DataFrame(columns=_PREDICTIVE_COLUMNS))
+        no_simulations = pd.DataFrame(columns=_PREDICTIVE_COLUMNS)
+        yield Criticism(table.geography, "", stage, (), law, areas, no_simulations, is_of_estimates=True)
 
 
 def _criticise_stage(
@@ -122,11 +126,13 @@ def whole_counts(table: GroupTable, stage: str) -> tuple[Floats, Floats]:
 
 
 def with_residuals(areas: pd.DataFrame, law: RateLaw, rng: np.random.Generator) -> pd.DataFrame:
-    """Add five columns to ``areas`` that have whole ``trials`` and ``successes``.
+    """Add six columns to ``areas`` that have whole ``trials`` and ``successes``.
 
     - ``fitted`` is the synthetic rate.
     - ``fewer`` and ``no_more`` are the model's chances of fewer successes than were seen, and of no more.
     - ``residual`` is the randomised quantile residual: the normal score of a uniform draw between those two chances.
+    - ``surprise`` is the value nearest to 0 that the residual could have taken. It owes nothing to that draw, so it is
+      what an area is named for.
     - ``effect`` is a posterior draw of the area's standardised effect. It is NaN unless the sample says more of that
       effect than the model does.
 
@@ -139,13 +145,17 @@ def with_residuals(areas: pd.DataFrame, law: RateLaw, rng: np.random.Generator) 
     no_more = law.at_most(successes, trials)
     quantile = fewer + rng.random(len(areas)) * (no_more - fewer)
     residual = ndtri(quantile.clip(_LEAST_TAIL, 1 - _LEAST_TAIL))
+    nearest_to_median = np.clip(0.5, fewer, no_more)
+    surprise = ndtri(nearest_to_median.clip(_LEAST_TAIL, 1 - _LEAST_TAIL))
 
     # The sample's information on the logit, m p (1 - p), is set against the model's, 1 / width^2. Neither depends on
     # the outcome, so choosing areas by them leaves the draws standard normal under the model.
     is_telling = law.width**2 * trials * fitted * (1 - fitted) > 1
     effect = np.full(len(areas), np.nan)
     effect[is_telling] = _draw_effects(law.select(is_telling), trials[is_telling], successes[is_telling], rng)
-    return areas.assign(fitted=fitted, fewer=fewer, no_more=no_more, residual=residual, effect=effect)
+    return areas.assign(
+        fitted=fitted, fewer=fewer, no_more=no_more, residual=residual, surprise=surprise, effect=effect
+    )
 
 
 def _draw_effects(law: RateLaw, trials: Floats, successes: Floats, rng: np.random.Generator) -> Floats:

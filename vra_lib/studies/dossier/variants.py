@@ -1,4 +1,4 @@
-"""Determine a group's coverage again under other models, to see which determinations rest on the choice."""
+"""Determine a group's coverage again under other models, and without any tables' counts, to see what it rests on."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from vra_lib.coverage.determinations import covered_under
+from vra_lib.coverage.determinations import AREA, covered_under
 from vra_lib.data.geography.kinds import PUMA, STATE
 from vra_lib.data.groups import all_groups
 from vra_lib.data.tabulation import GroupTable, Tabulation
@@ -19,6 +19,8 @@ from vra_lib.estimation.official import split_by_region, stage_requests
 from vra_lib.estimation.priors import learn_priors
 from vra_lib.estimation.rules import ModelRules
 from vra_lib.estimation.surroundings import surroundings_of
+from vra_lib.estimation.uncertainty import FROM_TABLES
+from vra_lib.law.routes import among
 from vra_lib.localities.counties import county_counts
 from vra_lib.models.counts import scale_counts
 from vra_lib.models.regularized import StagePrior
@@ -54,27 +56,55 @@ _OFFICIAL = {
     "minsamp 5": _Official("mln-d", minsamp=5),
     "No covariates": _Official("mln-d", has_covariates=False),
 }
+#: The variants of the model. A count that comes from published tables is the same under all of them.
 VARIANTS = (AS_RUN, _DIRECT, *_OFFICIAL, _CALIBRATED)
+#: The variants that put a share of the PUMAs' counts in its place, each with the variant whose PUMAs it divides.
+WITHOUT_TABLES = {"Model's shares": AS_RUN, "Direct shares": _DIRECT}
 
 
 @dataclass(frozen=True)
 class Variants:
-    """The determinations of a group under each of ``VARIANTS``.
+    """The determinations of a group under each of ``VARIANTS`` and, if tables count it, of ``WITHOUT_TABLES``.
 
     Attributes
     ----------
-    grid
-        A row for each place that any variant covers, with a 0 or 1 for each, and whether they all ``agree``.
+    answers
+        A row for each place that any variant covers, with a 0 or 1 for each. ``on_model`` marks the places where any
+        two of ``VARIANTS`` differ, and ``on_tables`` those whose count is the tables' and whose answer changes
+        without it.
     fallbacks
         Each ``variant``'s ``fallback`` to a simpler model, by ``geo_type``, ``region`` and ``stage``.
     """
 
-    grid: pd.DataFrame
+    answers: pd.DataFrame
     fallbacks: pd.DataFrame
 
     @property
+    def names(self) -> list[str]:
+        """The variants that were tried."""
+        return [name for name in (*VARIANTS, *WITHOUT_TABLES) if name in self.answers]
+
+    @property
+    def has_tables(self) -> bool:
+        """Whether published tables count the group in any place."""
+        return len(self.names) > len(VARIANTS)
+
+    @property
+    def grid(self) -> pd.DataFrame:
+        """The ``answers`` of ``VARIANTS`` alone, and whether they all ``agree``.
+
+        Kept only for copies of released notebooks.
+        """
+        is_covered = self.answers[list(VARIANTS)].any(axis=1)
+        grid = self.answers.assign(agree=~self.answers["on_model"])[is_covered].reset_index(drop=True)
+        return grid[[*AREA, "geo_name", "lmg", *VARIANTS, "agree"]]
+
+    @property
     def changing(self) -> pd.DataFrame:
-        """The places whose determination depends on the model."""
+        """The rows of ``grid`` whose determination depends on the model.
+
+        Kept only for copies of released notebooks.
+        """
         return self.grid[~self.grid["agree"]]
 
 
@@ -82,16 +112,31 @@ def compare_variants(run: Run, tables: list[GroupTable], tabulation: Tabulation)
     """Refit a group's ``tables`` under each variant, with the run's rules and thresholds, and apply the statute."""
     rules, lmg = Parameters.model_validate(run.info["parameters"]), tables[0].lmg
     estimates, fallbacks = {AS_RUN: run.reported[run.reported["lmg"] == lmg]}, []
+    in_sampled_areas = {}
     for variant in VARIANTS[1:]:
         predictions = list(_predictions(variant, run, tables, tabulation, rules))
-        estimates[variant] = _in_reported_places(run, _as_rows(predictions, lmg))
+        in_sampled_areas[variant] = _as_rows(predictions, lmg)
+        estimates[variant] = _in_reported_places(run, in_sampled_areas[variant], estimates[AS_RUN])
         for prediction in predictions:
             for stage, fallback in prediction.fallbacks.items():
                 if fallback:
                     fallbacks.append((variant, prediction.table.geography, prediction.region, stage, fallback))
-    grid = covered_under(estimates, run.places, run.law)
-    grid["agree"] = grid[list(VARIANTS)].all(axis=1)
-    return Variants(grid, pd.DataFrame(fallbacks, columns=["variant", "geo_type", "region", "stage", "fallback"]))
+
+    from_tables = estimates[AS_RUN][estimates[AS_RUN]["model"] == FROM_TABLES]
+    if len(from_tables):
+        in_sampled_areas[AS_RUN] = in_sampled_areas[_DIRECT][[*AREA, "lmg"]].merge(run.estimates)
+        not_from_tables = estimates[AS_RUN].assign(model="")
+        for variant, divided in WITHOUT_TABLES.items():
+            estimates[variant] = _in_reported_places(run, in_sampled_areas[divided], not_from_tables)
+
+    answers = covered_under(estimates, run.places, run.law)
+    by_model = answers[list(VARIANTS)].to_numpy()
+    answers["on_model"] = by_model.min(axis=1) != by_model.max(axis=1)
+    answers["on_tables"] = False
+    if len(from_tables):
+        changes = answers[list(WITHOUT_TABLES)].ne(answers[AS_RUN], axis=0).any(axis=1)
+        answers["on_tables"] = changes & among(answers, from_tables, AREA)
+    return Variants(answers, pd.DataFrame(fallbacks, columns=["variant", "geo_type", "region", "stage", "fallback"]))
 
 
 def _predictions(
@@ -168,9 +213,9 @@ def _as_rows(predictions: list[_Prediction], lmg: str) -> pd.DataFrame:
     return pd.DataFrame({**places, "lmg": lmg, "lep": lep, "ill": ill, "base": base})
 
 
-def _in_reported_places(run: Run, rows: pd.DataFrame) -> pd.DataFrame:
-    """Divide PUMAs' counts among counties, if the run did. A county's citizens do not depend on the model."""
+def _in_reported_places(run: Run, rows: pd.DataFrame, reported: pd.DataFrame) -> pd.DataFrame:
+    """Divide PUMAs' counts among counties, if the run did. The ``reported`` citizens and tables' counts stay."""
     if run.allocation is None:
         return rows
     is_puma = rows["geo_type"] == PUMA
-    return pd.concat([rows[~is_puma], county_counts(rows[is_puma], run.allocation, run.reported)], ignore_index=True)
+    return pd.concat([rows[~is_puma], county_counts(rows[is_puma], run.allocation, reported)], ignore_index=True)
