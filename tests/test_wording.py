@@ -70,7 +70,8 @@ def test_a_run_is_the_same_with_every_message_reworded(make, monkeypatch):
 @pytest.mark.parametrize("make", [with_tables, with_a_puma_missing])
 def test_a_folder_without_codes_gives_the_same_facts_from_its_sentences(make):
     new = make()
-    expected = behaviour(new) | {"codes": []}
+    expected = behaviour(new)
+    expected["codes"] = [code for code in expected["codes"] if code == "replicates-built"]  # no page needs the others
     info = {key: value for key, value in new.info.items() if key not in ("notice_codes", "partial_states")}
     (new.folder / "run.json").write_text(json.dumps(info))
     places = new.allocation.areas.drop(columns=[note.column for note in PlaceNote])

@@ -10,10 +10,16 @@ import pandas as pd
 
 from vra_lib.data.geography.kinds import STATE
 from vra_lib.data.records.period import PART_OF_FIVE_YEARS
+from vra_lib.data.records.replicates import BUILT_NOTICE
 from vra_lib.localities.place_notes import PlaceNote
 
 #: How the fallbacks began that left the model itself as it was asked for.
 _DETOURS = ("used NUTS", "used Kish's size", "kept the direct variance")
+#: How each notice began that some page depends on, by its code.
+_NOTICES = {
+    PART_OF_FIVE_YEARS: "This is a 5-year sample, but it has records only from",
+    BUILT_NOTICE.code: "Some input has no replicate weights, so replicates were built",
+}
 #: Words that only each note on a place had.
 _PLACE_NOTES = {
     PlaceNote.NO_PUMA: "no PUMA is linked",
@@ -36,9 +42,7 @@ def as_asked(models: pd.DataFrame) -> list[int]:
 def notice_codes(info: Mapping[str, Any]) -> list[str]:
     """Return those of the ``notice_codes`` in ``run.json`` that any page depends on."""
     sentences = [*info["notices"], *info["warnings"]]
-    if any(sentence.startswith("This is a 5-year sample, but it has records only from") for sentence in sentences):
-        return [PART_OF_FIVE_YEARS]
-    return []
+    return [code for code, start in _NOTICES.items() if any(sentence.startswith(start) for sentence in sentences)]
 
 
 def partial_states(estimates: pd.DataFrame) -> list[str]:

@@ -62,14 +62,17 @@ def reliable_by_size(rows: pd.DataFrame, least: int = 0) -> pd.DataFrame:
 
 
 def quantiles_of_variation(rows: pd.DataFrame) -> pd.DataFrame:
-    """Count the domains that have a CV (Table 14), and give its quantiles where both sources have one (Table 15)."""
+    """Count the ``domains`` that have a CV from each source (Table 14), and give its quantiles (Table 15).
+
+    The quantiles are over fewer domains: those that have ``both`` sources' CVs.
+    """
     table = []
     for name, label in LABELS.items():
         cv_by_source = pd.DataFrame({source: variation(rows, name + suffix) for source, suffix in SOURCES.items()})
         with_both = cv_by_source.dropna()
         for source in SOURCES:
-            domains = cv_by_source[source].count()
-            table.append({"estimate": label, "source": source, "domains": domains, **_quantiles(with_both[source])})
+            about = {"estimate": label, "source": source, "domains": cv_by_source[source].count()}
+            table.append({**about, **_quantiles(with_both[source]), "both": len(with_both)})
     return pd.DataFrame(table)
 
 
