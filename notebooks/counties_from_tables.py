@@ -29,15 +29,7 @@ import numpy as np
 import pandas as pd
 
 import vra_lib
-from vra_lib.coverage.published import read_published
-from vra_lib.law.units import is_county_of_towns
-from vra_lib.localities import conversion
-from vra_lib.localities.counties import FROM_TABLES
-from vra_lib.localities.measures import group_measures
-from vra_lib.reporting.display import COUNT, banner, plural, say, stop_if_thin, table, versions
-from vra_lib.reporting.figures.canvas import COLOURS, drawing
-from vra_lib.reporting.figures.maps import maps
-from vra_lib.studies.decisions import decisions
+from vra_lib.workbench import COLOURS, COUNT, Conversion, Results, page, plural
 
 
 # %%
@@ -60,11 +52,11 @@ if run_dir:
 else:
     records, published = invented_inputs()
     run = vra_lib.run(records, tables=published)
-    say("**No run was given, so the people on this page are invented,** although the counties' codes are real.")
-banner(run)
-rows = decisions(run)
-tabled = rows[rows["model"] == FROM_TABLES]
-stop_if_thin("No table counts it in any place." if tabled.empty else "")
+    page.say("**No run was given, so the people on this page are invented,** although the counties' codes are real.")
+page.banner(run)
+results = Results(run)
+tabled = results.from_tables
+page.stop_if_thin("No table counts it in any place." if tabled.empty else "")
 
 # %% [markdown]
 # ## From a table's count to the statute's
@@ -79,14 +71,11 @@ stop_if_thin("No table counts it in any place." if tabled.empty else "")
 # with PUMAs standing in for counties, and runs of four PUMAs for PUMAs. No list of determinations was used.
 
 # %%
-tuning, measures = conversion.tuning_of("hispanic"), group_measures("hispanic")
+conversion = Conversion("hispanic")
 levels = {"state": "Among states", "between": "Among PUMAs", "within": "Within a PUMA"}
-spreads = pd.DataFrame({level: np.sqrt(np.diag(getattr(tuning, level))) for level in levels})
-spreads["measure"] = [measure.label for measure in measures.values()]
-spreads["tables"] = [", ".join(name for name in measure.tables if name != "B16001X") for measure in measures.values()]
 columns = {"measure": "Measure", "tables": "Tables", "ratio": ("Usual ratio", ".2f")}
 columns |= {level: (heading, ".2f") for level, heading in levels.items()}
-table(spreads.assign(ratio=np.exp(tuning.mean)), columns, "How the Hispanic ratios vary")
+page.table(conversion.measures, columns, "How the Hispanic ratios vary")
 
 # %% [markdown]
 # A PUMA's sample is small, so its observed ratios $\hat d$, with sampling covariance $V$, are drawn toward its state's,
@@ -111,20 +100,17 @@ table(spreads.assign(ratio=np.exp(tuning.mean)), columns, "How the Hispanic rati
 # Here is the sum for a large place whose PUMA's ratios are known, with two measures that agree.
 
 # %% tags=["worked"]
-pair = [list(measures).index(name) for name in ("speakers", "citizens")]
-covariance = tuning.within[np.ix_(pair, pair)]
+pair = ["speakers", "citizens"]
+covariance = conversion.covariance.loc[pair, pair].to_numpy()
 weights = np.linalg.solve(covariance, np.ones(2))
 weights /= weights.sum()
 error = np.sqrt(weights @ covariance @ weights)
 
-logs = np.full((1, len(measures)), np.nan)
-logs[0, pair] = np.log(10_000) - tuning.mean[pair]
-ratios = conversion.Ratios(tuning.mean[None], tuning.within[None], 0 * tuning.within[None])
-mean, stated, used = conversion.combine(logs, 0 * logs, ratios, tuning, shared_weight=0, years_apart=0)
-assert np.allclose([np.exp(mean[0]) / 10_000, stated[0], *used[0, pair]], [1, error, *weights], atol=0.002)
+count, stated, used = conversion.combine(dict(10_000 / conversion.measures["ratio"][pair]))
+assert np.allclose([count / 10_000, stated, *used], [1, error, *weights], atol=0.002)
 template = "C16001 alone has an error of {first:.2f}, and Hispanic adult citizens alone {second:.2f}. "
 template += "With {weight:.0%} of the weight on C16001, the two together have {error:.2f}."
-say(template, first=covariance[0, 0] ** 0.5, second=covariance[1, 1] ** 0.5, weight=weights[0], error=error)
+page.say(template, first=covariance[0, 0] ** 0.5, second=covariance[1, 1] ** 0.5, weight=weights[0], error=error)
 
 # %% [markdown]
 # The two errors partly offset each other. Where many Hispanic people are recent immigrants, few of the limited-English
@@ -142,8 +128,8 @@ summary = sources.groupby(["language", "kind", "sources"], as_index=False).agg(
     places=("lep", "size"), covered=("covered", "sum"), error=("log_se", "median")
 )
 columns = {"language": "Group", "kind": "Kind", "sources": "Tables", "places": ("Places", COUNT)}
-table(summary, columns | {"covered": ("Covered", COUNT), "error": ("Median error", ".2f")}, "What the tables gave")
-maps(run, tabled)
+page.table(summary, columns | {"covered": ("Covered", COUNT), "error": ("Median error", ".2f")}, "What the tables gave")
+results.draw_maps(tabled)
 
 # %% [markdown]
 # ## Against the Bureau's list
@@ -157,9 +143,9 @@ maps(run, tabled)
 # %%
 def beside_list(estimates, files):
     """Add the Bureau's count, where it gives one, and its decision to the estimates of legal units."""
-    listed = pd.concat(read_published(file, with_coverage=True).rows for file in files).query("not is_overlap")
+    listed = pd.concat(Results.read_published(file) for file in files).query("not is_overlap")
     listed = listed.rename(columns={"VACLEP": "official"}).drop_duplicates(["geo_type", "geo_id", "lmg"])
-    both = estimates[~is_county_of_towns(estimates)].drop(columns="FLAG_COV", errors="ignore")
+    both = Results.without_counties_of_towns(estimates).drop(columns="FLAG_COV", errors="ignore")
     both = both.merge(listed[["geo_type", "geo_id", "lmg", "official", "FLAG_COV"]], how="left")
     return both.assign(listed=both["FLAG_COV"] == 1)
 
@@ -184,15 +170,15 @@ if files:
     by_group = both.groupby(["language", "kind"])
     scores = pd.DataFrame({"language": language, "kind": kind, **score(pairs)} for (language, kind), pairs in by_group)
     columns = {"language": "Group", "kind": "Kind", **{n: (n.title(), COUNT) for n in ("found", "missed", "extra")}}
-    table(scores, columns | {"error": ("Median error", ".0%")}, "Scores")
+    page.table(scores, columns | {"error": ("Median error", ".0%")}, "Scores")
     wrong = both[both["listed"] != (both["covered"] == 1)]
     columns = {"geo_name": "Place", "language": "Group", "lep": ("Our count", COUNT), "official": ("Bureau's", COUNT)}
     columns |= {"LEPPCT": ("% of citizens", ".2f"), "p_covered": ("Chance", ".0%"), "outcome": "Outcome"}
-    table(wrong.assign(outcome=np.where(wrong["listed"], "missed", "extra")), columns, "Where the two differ")
+    page.table(wrong.assign(outcome=np.where(wrong["listed"], "missed", "extra")), columns, "Where the two differ")
 
 # %%
 if files and len(counted := both[both["official"] > 0]):
-    with drawing("Our count over the Bureau's, with its 90% interval, against the Bureau's count.") as (ax,):
+    with page.drawing("Our count over the Bureau's, with its 90% interval, against the Bureau's count.") as (ax,):
         for label, listed, colour in (("On the list", True, "model"), ("Not covered", False, "direct")):
             places = counted[counted["listed"] == listed]
             low, middle, high = (places[name] / places["official"] for name in ("lep_low", "lep", "lep_high"))
@@ -239,8 +225,7 @@ def list_findings(scores):
 
 
 # %%
-for verdict, evidence in list_findings(scores):
-    say("**{verdict}** {evidence}", verdict=verdict, evidence=evidence)
+page.findings(list_findings(scores))
 
 # %% [markdown]
 # **What a score cannot show.** Tables of 2015 to 2019 come from the same respondents as the list, so agreement with it
@@ -253,4 +238,4 @@ for verdict, evidence in list_findings(scores):
 # to census data. *Journal of the American Statistical Association* 74, 269-277.
 
 # %%
-versions()
+page.versions()

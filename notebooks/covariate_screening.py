@@ -19,6 +19,10 @@
 # %% tags=["parameters"]
 run_dir = ""  # a run folder; if empty, the synthetic nation is estimated now
 lmg = "chinese"
+areas_file = ""  # or your own table of areas, as `vra fit` takes it, in place of the run's group
+cit_covariates = ""  # that table's covariates for each stage, such as "poverty, no_college"
+lep_covariates = ""
+ill_covariates = ""
 geography = "jurisdiction"  # or "aia", for an AIAN group; PUMAs stand in for jurisdictions
 critical_z = 2.0  # a covariate passes if its coefficient is this many standard errors from 0
 size_terms = ""  # classes of sample size to screen too, such as "n_1_to_4, n_1_to_4:no_college"
@@ -32,39 +36,36 @@ import seaborn as sns
 from scipy import special, stats
 
 import vra_lib
-from vra_lib.data.tabulation.size_covariates import SIZE_CLASSES
-from vra_lib.reporting import tables
-from vra_lib.reporting.display import COUNT, banner, bullets, listing, plural, say, stop_if_thin, table, versions
-from vra_lib.reporting.figures import models as figures
-from vra_lib.reporting.figures.canvas import drawing, guide, log_scale
-from vra_lib.studies import class_screening, gaps, screening
-from vra_lib.studies.subject import Subject, fallbacks
+from vra_lib.workbench import COUNT, STAGE_LABELS, Screening, Subject, page, plural
 
-run = vra_lib.load(run_dir) if run_dir else vra_lib.run(lmg=lmg)
-subject = Subject.of(run, lmg, geography=geography)
-extra = screening.extra_candidates(run, size_terms)
-banner(run)
-say("{about}", about=subject.description)
-stop_if_thin(subject.thinness)
+if areas_file:
+    subject = Subject.from_table(areas_file, cit=cit_covariates, lep=lep_covariates, ill=ill_covariates)
+else:
+    run = vra_lib.load(run_dir) if run_dir else vra_lib.run(lmg=lmg)
+    subject = Subject.of(run, lmg, geography=geography)
+screening = Screening(subject, critical_z, size_terms)
+page.introduce(subject)
+page.stop_if_thin(subject.thinness)
 
 # %% [markdown]
 # ## One at a time
 #
 # The candidates are the paper's covariates, and any that the run was given with `--area-covariates`. A *domain* is one
 # group in one area. Nothing estimated from the domain's own sample is offered, because it would share the outcome's
-# sampling error (sections 2.2 and 5.1).
+# sampling error (sections 2.2 and 5.1). A table of your own offers all its columns of numbers, so leave any such out.
 #
 # The first screen is cheap: an ordinary logistic regression on each covariate alone, at each of the three stages.
 # The table gives $z = \hat\beta / \operatorname{se}(\hat\beta)$, the coefficient divided by its standard error. A dash
 # means that the covariate does not apply to that stage, or could not be fitted.
 
 # %%
-single = screening.single_screen(subject, extra)
-glossary = tables.covariate_glossary(list(single.index), own=extra)
-described = single.reset_index().merge(glossary, left_on="covariate", right_on="name")
-scores = {stage: (tables.STAGE_LABELS[stage], ".2f") for stage in single}
-table(described, {"covariate": "Covariate", "meaning": "Meaning", **scores}, "z for each covariate alone")
-bullets(f"{name} was not screened: these areas do not have it." for name in extra if name not in single.index)
+single = screening.single()
+described = single.assign(meaning=screening.meanings(single.index)).reset_index()
+scores = {stage: (STAGE_LABELS[stage], ".2f") for stage in single}
+page.table(described, {"covariate": "Covariate", "meaning": "Meaning", **scores}, "z for each covariate alone")
+page.bullets(
+    f"{name} was not screened: these areas do not have it." for name in screening.extra if name not in single.index
+)
 
 # %% [markdown]
 # Here is the largest $z$ worked out. With $y$ successes in $m$ trials, rates $p = \operatorname{logit}^{-1}(X\beta)$
@@ -74,7 +75,7 @@ bullets(f"{name} was not screened: these areas do not have it." for name in extr
 # %% tags=["worked"]
 if single.notna().any(axis=None):
     name, stage = single.abs().stack().idxmax()
-    m, y = subject.counts[single.columns.get_loc(stage) :, 0][:2]
+    m, y = subject.stage_counts(stage)
     X = np.column_stack([np.ones(len(m)), stats.zscore(subject.columns([name])[name])])
     beta = np.array([special.logit(y.sum() / m.sum()), 0])
     for _ in range(200):
@@ -84,7 +85,7 @@ if single.notna().any(axis=None):
         beta += step / max(1, 2 * np.abs(step).max())  # short steps do not overshoot
     z = beta[1] / np.sqrt(np.linalg.inv(information)[1, 1])
     assert np.isclose(z, single.loc[name, stage], rtol=1e-3)
-    say("{stage} stage: {name} has a z of {z:.2f}.", stage=tables.STAGE_LABELS[stage], name=name, z=z)
+    page.say("{stage} stage: {name} has a z of {z:.2f}.", stage=STAGE_LABELS[stage], name=name, z=z)
 
 # %% [markdown]
 # ## Together, and then with area effects
@@ -97,14 +98,14 @@ if single.notna().any(axis=None):
 # can hide each other in the first pass, so one that is lost there need not be worthless.
 
 # %%
-survivors = screening.stepwise(subject, single, critical_z)
-wald, passes = screening.two_pass(subject, survivors, critical_z)
-choice = screening.significant(wald, critical_z)
+survivors = screening.stepwise(single)
+wald, passes = screening.two_pass(survivors)
+choice = screening.significant(wald)
 wald["kept"] = ["Yes" if row.term in choice[row.stage] else "No" for row in wald.itertuples()]
 columns = {"stage": "Stage", "term": "Covariate", "first": ("z, first pass", ".2f")}
 columns |= {"second": ("z, second pass", ".2f"), "kept": "Kept"}
-table(tables.with_stages(wald), columns, "The stepwise survivors in MLN-D", empty="None survived.")
-bullets(fallbacks(passes))
+page.table(wald, columns, "The stepwise survivors in MLN-D", empty="None survived.")
+page.fallbacks(passes)
 
 # %% [markdown]
 # ## What does each one add?
@@ -120,11 +121,12 @@ bullets(fallbacks(passes))
 # %%
 studied = choice if choice["lep"] else subject.covariates
 if not choice["lep"]:
-    say("No covariate passed at the LEP stage, so the run's own are examined, if it has any.")
-variants = screening.drop_one(subject, studied)
-bullets(fallbacks(variants))
-by_variant = gaps.with_total(subject, variants, "lep")
-table(*tables.by_fit(by_variant, "Respondents"), "By sample size")
+    whose = "those named for the table" if areas_file else "the run's own"
+    page.say("No covariate passed at the LEP stage, so {whose} are examined, if it has any.", whose=whose)
+variants = screening.drop_one(studied)
+page.fallbacks(variants)
+by_variant = subject.gaps(variants, "lep")
+subject.show_gaps(by_variant, "Respondents", "By sample size")
 
 # %% [markdown]
 # The next table gives the first of those fits in full. The one after it gives what each fit leaves unexplained: the
@@ -132,9 +134,9 @@ table(*tables.by_fit(by_variant, "Respondents"), "By sample size")
 
 # %%
 full = {"LEP citizens by sample size": by_variant.query("fit == 'All covariates'")}
-table(full["LEP citizens by sample size"], {"class": "Respondents", **tables.DISCREPANCIES}, "With all covariates")
+page.table(full["LEP citizens by sample size"], {"class": "Respondents", **Subject.GAP_COLUMNS}, "With all covariates")
 spreads = pd.Series({label: fit.rungs[1].fit.estimates.get("sd", np.nan) for label, fit in variants.items()}, name="sd")
-table(spreads.reset_index(), {"index": "Fit", "sd": ("Standard deviation", ".2f")}, "Spread between areas")
+page.table(spreads.reset_index(), {"index": "Fit", "sd": ("Standard deviation", ".2f")}, "Spread between areas")
 
 # %% [markdown]
 # Classes of sample size mix high and low values of a covariate, so its effect mostly cancels. Class the areas by an
@@ -145,10 +147,10 @@ table(spreads.reset_index(), {"index": "Fit", "sd": ("Standard deviation", ".2f"
 citizenship_only = [name for name in studied["cit"] if name not in studied["lep"]]
 by_covariate = {}
 for name in [*studied["lep"][:1], *citizenship_only[:1]]:
-    rows = subject.compare(variants, "lep", screening.fifths(subject, name))
+    rows = subject.compare(variants, "lep", screening.fifths(name))
     drawn = rows[rows["fit"].isin(["All covariates", "Intercept only", f"Without {name}"])]
-    figures.discrepancy_lines({"LEP citizens": drawn}, f"Areas classed by {name}")
-    table(*tables.by_fit(rows, name), f"By {name}")
+    subject.draw_gaps({"LEP citizens": drawn}, f"Areas classed by {name}")
+    subject.show_gaps(rows, name, f"By {name}")
     by_covariate[f"LEP citizens by {name}"] = rows.query("fit == 'All covariates'")
 
 # %% [markdown]
@@ -163,11 +165,11 @@ for name in [*studied["lep"][:1], *citizenship_only[:1]]:
 # out the zeros also keeps only those tiny samples whose share happens to be high, which can turn the sign.
 
 # %%
-correlations = screening.synthetic_correlations(subject, subject.fit(covariates=studied))
+correlations = screening.synthetic_correlations(subject.fit(covariates=studied))
 correlations["shown"] = correlations["enough"].map({True: "Yes", False: "No: too few areas"})
 columns = {"stage": "Share of adults", "most": ("Direct count at most", COUNT), "areas": ("Areas", COUNT)}
 columns |= {"correlation": ("Correlation", ".3f"), "shown": "Would the paper show it?"}
-table(tables.with_stages(correlations), columns, "Synthetic against direct")
+page.table(correlations, columns, "Synthetic against direct")
 
 # %% [markdown]
 # ## Other groups
@@ -176,17 +178,17 @@ table(tables.with_stages(correlations), columns, "Synthetic against direct")
 # largest groups in jurisdictions, with the run's covariates. A dash means too few areas, or a model with no covariates.
 
 # %%
-others = screening.subjects_of(run, screening.largest_groups(run)[:groups_compared])
+others = screening.largest_groups(groups_compared)
 rows = []
 for other in others:
     if not other.thinness:
-        found = screening.synthetic_correlations(other, other.fit()).set_index("stage")
+        found = Screening(other).synthetic_correlations(other.fit()).set_index("stage")
         shown = found["correlation"].where(found["enough"])
-        rows.append({"group": class_screening.label(other), **shown, **found["areas"].add_suffix("_areas")})
+        rows.append({"group": other.name, **shown, **found["areas"].add_suffix("_areas")})
 columns = {"group": "Group", "lep_areas": ("LEP areas", COUNT), "lep": ("LEP correlation", ".3f")}
 columns |= {"ill_areas": ("Illiterate areas", COUNT), "ill": ("Illiterate correlation", ".3f")}
 by_group = pd.DataFrame(rows, columns=list(columns))
-table(by_group, columns, "Synthetic against direct, by group")
+page.table(by_group, columns, "Synthetic against direct, by group", empty="There is no other group with enough sample.")
 
 # %% [markdown]
 # Each point below sets a group's $|D_C|$ with covariates against its $|D_C|$ with intercepts only, in one class of
@@ -206,15 +208,18 @@ def paired_gaps(across):
 # %%
 pairs = paired_gaps(screening.against_intercept(others))
 if len(pairs):
-    with drawing("Each group's gap with covariates against its gap without. The table has the values.") as (ax,):
+    with page.drawing("Each group's gap with covariates against its gap without. The table has the values.") as (ax,):
         x, y = pairs["without"].clip(lower=0.01), pairs["with"].clip(lower=0.01)
         sns.scatterplot(x=x, y=y, hue=pairs["panel"], style=pairs["panel"], ax=ax)
-        ax.plot(*[[min(x.min(), y.min()), max(x.max(), y.max())]] * 2, **guide(label="Equal"))
+        ends = [min(x.min(), y.min()), max(x.max(), y.max())]
+        ax.plot(ends, ends, **page.guide(label="Equal"))
         ax.set(xlabel="Gap with intercepts only (% of direct)", ylabel="Gap with covariates (% of direct)")
-        log_scale(ax, "x")
-        log_scale(ax, "y")
+        page.log_scale(ax, "x")
+        page.log_scale(ax, "y")
 columns = {"group": "Group", "class": "Respondents", "with": ("With (%)", ".2f"), "without": ("Without (%)", ".2f")}
-table(pairs, columns, "Gaps with covariates and without", empty="No group has both LEP covariates and enough sample.")
+page.table(
+    pairs, columns, "Gaps with covariates and without", empty="No group has both LEP covariates and enough sample."
+)
 
 # %% [markdown]
 # ## Does sample size itself help?
@@ -230,18 +235,18 @@ table(pairs, columns, "Gaps with covariates and without", empty="No group has bo
 # name like `n_1_to_4`, and an interaction by one like `n_1_to_4:no_college`.
 
 # %%
-plain = [name for name in studied["lep"] if name.partition(":")[0] not in SIZE_CLASSES]
-citizens, limited = subject.counts[1:3, 0]
-inside = subject.columns(list(SIZE_CLASSES))
+plain = [name for name in studied["lep"] if name.partition(":")[0] not in Screening.SIZE_CLASSES]
+citizens, limited = subject.stage_counts("lep")
+inside = subject.columns(Screening.SIZE_CLASSES)
 usable = [name for name in inside if 0 < limited @ inside[name] < citizens @ inside[name]]
 with_classes = [*plain, *usable[:-1]]
 terms = {"Without sample size": plain, "With classes": with_classes}
 if plain and len(usable) > 1:
     terms["With interactions too"] = [*with_classes, *(f"{usable[0]}:{name}" for name in plain)]
-sized = {label: screening.fit_lep_count(subject, studied["cit"], terms[label]) for label in terms}
+sized = {label: screening.fit_lep_count(studied["cit"], terms[label]) for label in terms}
 by_size = subject.compare(sized, "lep")
-bullets(fallbacks(sized))
-table(*tables.by_fit(by_size, "Respondents"), "By sample size, with sample size in the model")
+page.fallbacks(sized)
+subject.show_gaps(by_size, "Respondents", "By sample size, with sample size in the model")
 
 # %% [markdown]
 # A class with a coefficient of its own is fitted to its own sample, so its discrepancy tends to shrink whether or not
@@ -261,7 +266,7 @@ tests = pd.DataFrame(
 tests = tests.drop_duplicates("added")  # interactions that could not be fitted leave the same model twice
 tests["p"] = stats.chi2.sf(tests["ratio"], tests["added"])
 columns = {"fit": "Model", "added": ("Added terms, k", COUNT), "ratio": ("G", ".1f"), "p": ("p", ".2g")}
-table(tests, columns, "Likelihood-ratio tests of sample size", empty="No class could be added.")
+page.table(tests, columns, "Likelihood-ratio tests of sample size", empty="No class could be added.")
 
 # %% [markdown]
 # Three cautions apply, and the first two follow from the paper. Scaled counts are not true binomial counts (section
@@ -285,27 +290,31 @@ def save(text, name):
     target = run.folder / "reports" / f"covariates-{name}.yaml"
     target.parent.mkdir(exist_ok=True)
     target.write_text(text, encoding="utf-8")
-    listing(text, "yaml")
-    say("It is saved in the run folder. Give `--params RUN_DIR/reports/{name}` to `vra run`.", name=target.name)
+    page.listing(text, "yaml")
+    page.say("It is saved in the run folder. Give `--params RUN_DIR/reports/{name}` to `vra run`.", name=target.name)
 
 
 def screen_class_of(member):
-    screen = class_screening.screen_class(class_screening.classmates(run, member), critical_z, groups_compared, extra)
+    screen = screening.screen_class(member, groups_compared)
     tally = screen.tally(class_share).query("passed > 0")
     screened = "; ".join(screen.scores["group"].unique()) or "none"
-    say("The class is **{name}**. Screened in this run: {screened}.", name=screen.name, screened=screened)
-    bullets(screen.notes)
+    page.say("The class is **{name}**. Screened in this run: {screened}.", name=screen.name, screened=screened)
+    page.bullets(screen.notes)
     columns = {"stage": "Stage", "term": "Covariate", "groups": ("Groups, m", COUNT), "passed": ("Passed, k", COUNT)}
     columns |= {"strong": (f"With |z| over {screen.strong}", COUNT), "taken": "Chosen"}
-    shown = tables.with_stages(tally).assign(taken=tally["chosen"].map({True: "Yes", False: "No"}))
-    table(shown, columns, f"Covariates of {screen.name}")
+    shown = tally.assign(taken=tally["chosen"].map({True: "Yes", False: "No"}))
+    page.table(shown, columns, f"Covariates of {screen.name}")
     if len(screen.scores):
         save(screen.parameter_file(class_share), screen.name.lower().replace(" ", "-"))
     return screen
 
 
 # %%
-screens = [screen_class_of(subject)]
+screens = []
+if areas_file:
+    page.say("A table holds one group, so there is no class to screen.")
+else:
+    screens.append(screen_class_of(subject))
 
 # %% [markdown]
 # ## American Indian areas
@@ -316,13 +325,15 @@ screens = [screen_class_of(subject)]
 # its own fit. Set `geography` to `"aia"` to take one group through this whole notebook in AIAs.
 
 # %%
-in_aias = screening.largest_groups(run, "aia")
-if geography == "aia":
-    say("The class above is that of the AIAs.")
+in_aias = screening.largest_groups(1, in_aias=True)
+if areas_file:
+    page.say("That needs a run too.")
+elif geography == "aia":
+    page.say("The class above is that of the AIAs.")
 elif in_aias:
-    screens.append(screen_class_of(Subject.of(run, in_aias[0], geography="aia")))
+    screens.append(screen_class_of(in_aias[0]))
 else:
-    say("This run has no group with a sample in AIAs.")
+    page.say("This run has no group with a sample in AIAs.")
 
 # %% [markdown]
 # ## Use the group's own result
@@ -331,8 +342,11 @@ else:
 # a model; the paper screened on the survey of the year before.
 
 # %%
-file_stem = f"{subject.group.key}-aia" if geography == "aia" else subject.group.key
-save(screening.parameter_file(subject, choice), file_stem)
+if areas_file:
+    page.say("A table needs no file. Give `vra fit` the covariates that the finding names.")
+else:
+    file_stem = f"{subject.group.key}-aia" if geography == "aia" else subject.group.key
+    save(screening.parameter_file(choice), file_stem)
 
 # %% [markdown]
 # ## Finding
@@ -345,94 +359,55 @@ save(screening.parameter_file(subject, choice), file_stem)
 
 
 # %%
-def screening_finding(single, wald, critical, spreads):
-    """Count what passes each screen, and name what is kept."""
+def screening_finding(single, wald):
     kept = wald[wald["kept"] == "Yes"]
-    evidence = f"Of all the pairs, {(single.abs() > critical).sum().sum()} pass alone and {len(wald)} survive together."
-    for stage in single:
-        names = ", ".join(kept["term"][kept["stage"] == stage]) or "none"
-        evidence += f" {tables.STAGE_LABELS[stage]} stage: {names}."
-    before, after = spreads["Intercept only"], spreads["All covariates"]
-    if (kept["stage"] == "lep").any() and pd.notna([before, after]).all():
-        evidence += f" The spread of LEP rates between areas is {before:.2f} without covariates, and {after:.2f} with."
-    tried = plural(single.count().sum(), "pair")
-    return f"Screening keeps {len(kept) or 'none'} of {tried} of covariate and stage.", evidence
+    names = ", ".join(f"{row.term} ({STAGE_LABELS[row.stage]})" for row in kept.itertuples())
+    verdict = f"Screening keeps {len(kept) or 'none'} of {plural(single.count().sum(), 'pair')} of covariate and stage."
+    return verdict, f"Kept: {names}." if names else ""
 
 
-# %%
-def direction(correlation, areas):
-    """Return 1 or -1 for a correlation that passes Fisher's test, 0 for one that does not, and NaN for none."""
-    critical = np.tanh(stats.norm.ppf(0.975) / np.sqrt(np.maximum(areas - 3, 1e-9)))
-    return np.sign(correlation) * (np.abs(correlation) > critical)
+def synthetic_finding(row):
+    share = f"{STAGE_LABELS[row.stage]} share: the covariates alone"
+    if not row.enough or pd.isna(row.correlation):
+        return f"{share} cannot be judged.", "Too few areas have such a respondent, or the shares do not vary."
+    evidence = f"The correlation is {row.correlation:z.3f} over {plural(row.areas, 'area')}."
+    if row.areas <= 3 or abs(row.correlation) <= np.tanh(1.96 / np.sqrt(row.areas - 3)):
+        return f"{share} are not shown to tell areas apart.", evidence
+    return f"{share} {'do tell areas apart' if row.correlation > 0 else 'run against the direct shares'}.", evidence
 
 
-def synthetic_findings(correlations, by_group):
-    """Judge the synthetic shares of this group, and count those of the largest groups."""
-    verdicts = {1: "do tell areas apart", 0: "are not shown to tell areas apart", -1: "run against the direct shares"}
-    for row in correlations.itertuples():
-        share = f"{tables.STAGE_LABELS[row.stage]} share: the covariates alone"
-        if row.enough and pd.notna(row.correlation):
-            sign = direction(row.correlation, row.areas)
-            verdict = verdicts[sign]
-            evidence = f"The correlation is {row.correlation:z.3f} over {plural(row.areas, 'area')}."
-            if sign < 0:
-                evidence += " Leaving out the zeros can cause that."
-        else:
-            verdict = "cannot be judged"
-            evidence = "The shares do not vary." if row.enough else "Too few areas have such a respondent."
-        signs = direction(by_group[row.stage].astype(float), by_group[f"{row.stage}_areas"].astype(float)).dropna()
-        if len(signs):
-            evidence += f" Among the largest groups, the test finds a positive correlation in {(signs > 0).sum()} of "
-            evidence += f"{len(signs)}, and a negative one in {(signs < 0).sum()}."
-        yield f"{share} {verdict}.", evidence
-
-
-# %%
 def across_finding(pairs):
-    """Judge the covariates' effect on the gaps. A group's classes share one fit, so each group counts once."""
-    change = (pairs["with"] - pairs["without"]).groupby(pairs["group"]).mean()
+    change = (pairs["with"] - pairs["without"]).groupby(pairs["group"]).mean()  # a group's classes share one fit
     narrower, wider = int((change < 0).sum()), int((change > 0).sum())
     if not narrower + wider:
         return "No groups can be compared with and without covariates.", ""
     p = stats.binomtest(narrower, narrower + wider).pvalue
     verdict = "are not shown to change" if p >= 0.05 else "narrow" if narrower > wider else "widen"
-    evidence = f"The mean gap narrows in {narrower} of {plural(len(change), 'group')} (p = {p:.2g})."
-    return f"Across groups, covariates {verdict} the gaps by sample size.", evidence
+    return (
+        f"Across groups, covariates {verdict} the gaps.",
+        f"They narrow in {narrower} of {len(change)} (p = {p:.2g}).",
+    )
 
 
-def size_finding(tests, by_size):
-    """Read every likelihood-ratio test of sample size, with each fit's gap in the smallest class that has one."""
+def size_finding(tests):
     if tests.empty:
         return "Sample size cannot be tested as a covariate.", "These areas are too few, or too alike in it."
-    verdict = "improves" if (tests["p"] < 0.05 / len(tests)).any() else "does not significantly improve"
-    smallest = by_size.query("direct > 0").groupby("fit").head(1).set_index("fit")
-    evidence = f"In areas with {smallest['class'].iloc[0]} respondents, the gap is "
-    evidence += f"{smallest['relative']['Without sample size']:+.1%} without it."
-    for row in tests.itertuples():
-        evidence += f" {row.fit} it is {smallest['relative'][row.fit]:+.1%} (G = {row.ratio:.1f} on "
-        evidence += f"{plural(row.added, 'added term')}, p = {row.p:.2g})."
-    return f"Sample size {verdict} the fit of the LEP stage.", evidence
+    verdict = "improves" if tests["p"].min() < 0.05 / len(tests) else "does not significantly improve"
+    return f"Sample size {verdict} the fit of the LEP stage.", f"The least p-value is {tests['p'].min():.2g}."
 
 
 def class_finding(name, tally):
-    """Say what a class takes at each stage that was screened."""
     if tally.empty:
         return f"No group was screened among the {name}.", ""
-    evidence = [
-        f"{tables.STAGE_LABELS[stage]} stage, from {plural(rows['groups'].iloc[0], 'group')}: "
-        f"{', '.join(rows['term'][rows['chosen']]) or 'none'}."
-        for stage, rows in tally.groupby("stage", sort=False)
-    ]
-    return f"The class of {name} takes {plural(tally['chosen'].sum(), 'covariate')}.", " ".join(evidence)
+    return f"The class of {name} takes {plural(tally['chosen'].sum(), 'covariate')}.", ""
 
 
 # %%
-findings = [screening_finding(single, wald, critical_z, spreads)]
-findings += [*gaps.gap_findings(full), *gaps.gap_findings(by_covariate, "class {}")]
-findings += [*synthetic_findings(correlations, by_group), across_finding(pairs), size_finding(tests, by_size)]
-findings += [class_finding(screen.name, screen.tally(class_share)) for screen in screens]
-for verdict, evidence in findings:
-    say("**{verdict}** {evidence}", verdict=verdict, evidence=evidence)
+page.findings([screening_finding(single, wald)])
+page.findings([*subject.gap_findings(full), *subject.gap_findings(by_covariate, "class {}")])
+page.findings(synthetic_finding(row) for row in correlations.itertuples())
+page.findings([across_finding(pairs), size_finding(tests)])
+page.findings(class_finding(screen.name, screen.tally(class_share)) for screen in screens)
 
 # %% [markdown]
 # **The paper's finding.** Covariates helped only weakly. They showed their worth when areas were classed by the
@@ -445,4 +420,4 @@ for verdict, evidence in findings:
 # Section 203 Determinations*. US Census Bureau, Research Report Series, Statistics 2022-06.
 
 # %%
-versions()
+page.versions()

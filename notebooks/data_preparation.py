@@ -25,20 +25,11 @@ import numpy as np
 import pandas as pd
 
 import vra_lib
-from vra_lib.data.geography.kinds import JURISDICTIONS
-from vra_lib.data.groups import all_groups
-from vra_lib.data.records.persons import COUNTS, nesting_depth
-from vra_lib.law.statute import apply_law
-from vra_lib.law.units import legal_units
-from vra_lib.reporting import tables
-from vra_lib.reporting.display import COUNT, banner, plural, say, table, versions
-from vra_lib.reporting.figures import data as figures
-from vra_lib.studies import samples
-from vra_lib.studies.diagnostics import main_table, stored_estimates
-from vra_lib.studies.precision import variation
+from vra_lib.workbench import COUNT, Domains, Results, page, plural
 
 run = vra_lib.load(run_dir).only(lmg) if run_dir else vra_lib.run(lmg=lmg)
-banner(run)
+results = Results(run)
+page.banner(run)
 
 # %% [markdown]
 # ## From a person to four counts
@@ -65,10 +56,9 @@ household = pd.DataFrame(
     ],
     columns=["person", "age", "citizen", "limited_english", "under_fifth_grade"],
 )
-depth = nesting_depth(*(household[item].to_numpy() for item in household.columns[1:]))
-household["counts"] = [", ".join(COUNTS[1 : passed + 1]).upper() or "none" for passed in depth]
+household["counts"] = [", ".join(counts).upper() or "none" for counts in results.counted_in(household)]
 headings = ["Person", ("Age", COUNT), "Citizen", "Limited English", "Under fifth grade", "Counted in"]
-table(
+page.table(
     household.replace({True: "yes", False: "no"}),
     dict(zip(household, headings, strict=True)),
     "One household",
@@ -83,13 +73,13 @@ table(
 # nest like this, with areas to scale (Figure 1). The three rings and the core are the categories that are modelled.
 
 # %%
-group = main_table(run, run.largest_group)
-say(
+group = results.table(run.largest_group)
+page.say(
     "The group is **{name}**, over {areas}.",
-    name=all_groups()[group.lmg].name,
+    name=run.group(group.lmg).name,
     areas=plural(len(group.areas), "area"),
 )
-figures.nested_counts(group.totals[:, 0].sum(axis=1))
+results.draw_nested_counts(group)
 
 # %% [markdown]
 # ## Eighty more weights give a standard error
@@ -108,11 +98,11 @@ candidates = group.areas[group.areas["n_lep"] >= min(1, group.areas["n_lep"].max
 row = candidates.index[len(candidates) // 2]
 totals = group.totals[2, :, row]
 by_hand = np.sqrt(4 / len(totals[1:]) * np.sum((totals[1:] - totals[0]) ** 2))
-stored = stored_estimates(run, group).loc[row]
+stored = results.estimates(group).loc[row]
 assert np.isclose(by_hand, stored["lep_direct_se"], equal_nan=True)
 
-figures.replicates(totals)
-say(
+results.draw_replicates(totals)
+page.say(
     "{place} has {sample} in the group. Its direct estimate is {total:,.0f} limited-English citizens, with a "
     "standard error of {error:,.1f}, as in `estimates.csv`.",
     place=stored["geo_name"],
@@ -129,12 +119,11 @@ say(
 # The paper names a group by its number among all 73, or by its label in Table 20.
 
 # %%
-groups = samples.group_list(run)
-family = groups["key"].map(lambda key: all_groups()[key].family)
-within = (groups.groupby(family).cumcount() + 1).astype(str)
-groups["label"] = (family.map({"asian": "AS ", "aian": "AI "}) + within).fillna("HSP")
+groups = results.groups()
+within = (groups.groupby("family").cumcount() + 1).astype(str)
+groups["label"] = (groups["family"].map({"asian": "AS ", "aian": "AI "}) + within).fillna("HSP")
 columns = {"number": ("Paper's number", COUNT), "label": "Its label", "name": "Group", "key": "Key"}
-table(groups, columns | {"n": ("Respondents", COUNT), "vot": ("Adults", COUNT)}, "The language minority groups")
+page.table(groups, columns | {"n": ("Respondents", COUNT), "vot": ("Adults", COUNT)}, "The language minority groups")
 
 # %% [markdown]
 # ## Most domains have hardly any sample
@@ -142,8 +131,8 @@ table(groups, columns | {"n": ("Respondents", COUNT), "vot": ("Adults", COUNT)},
 # A domain with no respondent gets no estimate at all. Of the rest, see how many lie in the first few columns.
 
 # %%
-sizes = samples.domains_by_size(run)
-table(
+sizes = results.domains_by_size()
+page.table(
     sizes,
     {"geography": "Areas"} | {name: (name, COUNT) for name in sizes.columns[1:]},
     "Domains by sample size",
@@ -159,8 +148,8 @@ table(
 # rate is 100% under every weight. Its standard error of 0 is not precision, so it gives no CV, and is counted apart.
 
 # %%
-sampled = samples.modelled(run)
-local = sampled[sampled["geo_type"].isin(JURISDICTIONS)]
+sampled = results.domains.rows
+local = results.domains.in_jurisdictions().rows
 LEVELS = [0.25, 0.5, 0.75, 0.8, 0.9, 0.95]
 
 
@@ -168,7 +157,7 @@ def cv_quantiles(local, least_lep, least_sample):
     """Yield the rows of Table 1, for domains with so many estimated LEP citizens and so many respondents."""
     for label, name, respondents in (("LEP count", "lep", "n_lep"), ("Illiteracy rate", "ill_rate", "n_ill")):
         kept = local[(local["lep_direct"] >= least_lep) & (local[respondents] >= least_sample)]
-        cv = variation(kept, f"{name}_direct")
+        cv = Domains(kept).cv(f"{name}_direct")
         about = {"estimate": label, "least_lep": least_lep, "least_sample": least_sample}
         about |= {"domains": cv.count(), "no_error": cv.isna().sum()}
         yield about | {f"{level:.0%}": cv.quantile(level) for level in LEVELS}
@@ -178,7 +167,7 @@ def cv_quantiles(local, least_lep, least_sample):
 precision = pd.DataFrame(cv_quantiles(local, 25, 2))
 quantiles = {f"{level:.0%}": (f"{level:.0%} point", ".2f") for level in LEVELS}
 counted = {"domains": ("Domains with a CV", COUNT), "no_error": ("With no error", COUNT)}
-table(precision, {"estimate": "Direct estimate", **quantiles, **counted}, "Quantiles of the CV")
+page.table(precision, {"estimate": "Direct estimate", **quantiles, **counted}, "Quantiles of the CV")
 
 # %% [markdown]
 # The answer depends on which domains are let in, so the paper also tries a stricter and a looser cut.
@@ -187,7 +176,7 @@ table(precision, {"estimate": "Direct estimate", **quantiles, **counted}, "Quant
 other_cuts = pd.DataFrame([*cv_quantiles(local, 50, 5), *cv_quantiles(local, 15, 1)])
 columns = {"least_lep": ("Fewest LEP citizens", COUNT), "least_sample": ("Fewest respondents", COUNT)}
 columns |= {"50%": quantiles["50%"], "90%": quantiles["90%"], **counted}
-table(other_cuts, {"estimate": "Direct estimate", **columns}, "The CV under other cuts")
+page.table(other_cuts, {"estimate": "Direct estimate", **columns}, "The CV under other cuts")
 
 # %% [markdown]
 # Noise matters only near a threshold. Each line below is a domain whose 90% interval takes in the percentage
@@ -196,25 +185,24 @@ table(other_cuts, {"estimate": "Direct estimate", **columns}, "The CV under othe
 # limited-English respondent has an estimate of 0 and an error of 0, so it is not drawn, though it may be in doubt too.
 
 # %%
-undecided = samples.undecided_by_direct(run)
+undecided = results.undecided_by_direct()
 if len(undecided):
-    figures.straddling_intervals(undecided, run.thresholds.percent)
+    results.draw_undecided(undecided)
 else:
-    say("In this run no domain's interval takes in the threshold.")
+    page.say("In this run no domain's interval takes in the threshold.")
 
 # %% [markdown]
 # The doubt decides coverage only where the illiteracy test is passed and the count threshold is not.
 
 # %%
-units = legal_units(run.law, undecided)
-by_direct = apply_law(run.law, units, undecided["lep_direct"], undecided["ill_direct"], undecided["base"])
-by_model = apply_law(run.law, units, undecided["lep"], undecided["ill"], undecided["base"])
-is_critical = by_direct.over_illiteracy & ~by_direct.over_count
+by_direct = results.apply_law(undecided, lep="lep_direct", ill="ill_direct")
+by_model = results.apply_law(undecided)
+is_critical = by_direct["over_illiteracy"] & ~by_direct["over_count"]
 critical = undecided[is_critical]
-say(
+page.say(
     "On the direct estimates, that is so in {domains}. This run's own estimates put {over} of them over {percent:g}%.",
     domains=plural(len(critical), "domain"),
-    over=(is_critical & by_model.over_percent).sum(),
+    over=(is_critical & by_model["over_percent"]).sum(),
     percent=run.thresholds.percent,
 )
 
@@ -230,8 +218,8 @@ say(
 stages = {"non_citizen": "non-citizen", "lep": "LEP", "ill": "illiterate"}
 columns = {f"{name}_none": (f"Nobody {label}", COUNT) for name, label in stages.items()}
 columns |= {f"{name}_rare": (f"Rarely {label}", COUNT) for name, label in stages.items()}
-extremes = samples.extreme_rates(run)
-table(
+extremes = results.extreme_rates()
+page.table(
     extremes,
     {"geography": "Areas", "groups": ("AIAN groups", COUNT), **columns},
     "Groups with extreme rates",
@@ -253,7 +241,7 @@ table(
 # other AIAN people of the same tribal area. The one without a name in the paper serves the calibrated method.
 
 # %%
-table(tables.covariate_glossary(), tables.GLOSSARY, "The covariates")
+page.table(results.glossary(), {"name": "Covariate", "paper": "In the paper", "meaning": "Meaning"}, "The covariates")
 
 # %% [markdown]
 # ## Finding
@@ -266,7 +254,7 @@ def sample_findings(sampled, undecided, critical):
     """Say how small the samples are, and how many jurisdictions' direct estimates leave the answer open."""
     verdict = f"{(sampled['n'] <= 5).mean():.0%} of the domains with a sample have five respondents or fewer."
     yield verdict, f"That is {(sampled['n'] <= 5).sum():,} of {len(sampled):,}."
-    local = sampled[sampled["geo_type"].isin(JURISDICTIONS)]
+    local = Domains(sampled).in_jurisdictions().rows
     domains = plural(len(local), "domain")
     verdict = f"The direct interval takes in the percentage threshold in {len(undecided):,} of {domains}."
     evidence = "These leave tribal areas aside."
@@ -301,8 +289,7 @@ def extreme_findings(extremes):
 
 # %%
 findings = [*sample_findings(sampled, undecided, critical), *precision_findings(precision), *extreme_findings(extremes)]
-for verdict, evidence in findings:
-    say("**{verdict}** {evidence}", verdict=verdict, evidence=evidence)
+page.findings(findings)
 
 # %% [markdown]
 # **The paper's finding.** On the confidential 2015 to 2019 records, the median CV of the direct limited-English
@@ -315,4 +302,4 @@ for verdict, evidence in findings:
 # Section 203 Determinations*. US Census Bureau, Research Report Series, Statistics 2022-06.
 
 # %%
-versions()
+page.versions()

@@ -24,18 +24,12 @@ import numpy as np
 import seaborn as sns
 
 import vra_lib
-from vra_lib.coverage.comparison import summary
-from vra_lib.reporting import tables
-from vra_lib.reporting.display import COUNT, banner, bullets, plural, say, table, versions
-from vra_lib.reporting.figures import results as figures
-from vra_lib.reporting.figures.canvas import COLOURS, drawing, guide, log_scale
-from vra_lib.reporting.figures.maps import maps
-from vra_lib.studies import decisions as study
+from vra_lib.workbench import COLOURS, COUNT, Results, page, plural
 
 run = vra_lib.load(run_dir).only(lmg) if run_dir else vra_lib.run(lmg=lmg)
-rule = run.thresholds
-rows = study.decisions(run)
-banner(run)
+results, rule = Results(run), run.thresholds
+rows = results.decisions
+page.banner(run)
 
 # %% [markdown]
 # ## The rule
@@ -43,7 +37,7 @@ banner(run)
 # It is applied to each language group in turn. "LEP" means voting-age citizens of the group with limited English.
 
 # %%
-say(
+page.say(
     """
     | Area | It is covered if its LEP citizens are | and |
     |---|---|---|
@@ -83,7 +77,7 @@ if len(candidates):
     meets = large and illiterate > rule.national_illiteracy
     assert (percent, illiterate) == (place["LEPPCT"], place["ILLRAT"])
     assert meets == bool((place["FLAG5"] or place["FLAG10"]) and place["FLAG_EDU"])
-    say(
+    page.say(
         "{geo_name} has {VACLEP:,.0f} {language} LEP citizens, who are {LEPPCT:.2f}% of {base:,.0f}, and {ILLRAT:.2f}% "
         "of them are illiterate. So it {outcome} the rule in its own right.",
         **place,
@@ -99,15 +93,15 @@ if len(candidates):
 # %%
 covered = rows[rows["covered"] == 1].sort_values(["geo_id", "language"])
 local = covered[covered["jurisdiction"]]
-columns = {**tables.PLACE_AND_LANGUAGE, "reason": "Why", **tables.tested(run)}
-table(local, columns, "Covered jurisdictions")
-table(covered[~covered["jurisdiction"]], columns, "Covered states and tribal areas")
+columns = {**Results.PLACE_AND_LANGUAGE, "reason": "Why", **results.tested_columns}
+page.table(local, columns, "Covered jurisdictions")
+page.table(covered[~covered["jurisdiction"]], columns, "Covered states and tribal areas")
 
 # %% [markdown]
 # The maps show each place by the group that comes nearest to covering it.
 
 # %%
-maps(run, rows)
+results.draw_maps(rows)
 
 # %% [markdown]
 # Each point below is one group in one place. It is drawn if it is covered, is too close to call (see below), or
@@ -134,16 +128,16 @@ markers = {"Covered": "o", "Covered, too close": "^", "Not covered, too close": 
 colours = dict(zip(markers, (COLOURS["model"], COLOURS["temporal"], COLOURS["dm"], "#bbbbbb"), strict=True))
 if len(points):
     alt = "Places by count and percentage of limited-English citizens, with both thresholds marked."
-    with drawing(alt, height=4.4) as (ax,):
+    with page.drawing(alt, height=4.4) as (ax,):
         styles = {"hue": "answer", "style": "answer", "palette": colours, "markers": markers, "s": 24}
         sns.scatterplot(points, x="people", y="percent", **styles, linewidth=0.3, ax=ax)
-        ax.axhline(rule.percent, **guide(label="Thresholds"))
-        ax.axvline(rule.count, **guide())
+        ax.axhline(rule.percent, **page.guide(label="Thresholds"))
+        ax.axvline(rule.count, **page.guide())
         ax.set(xlabel="Limited-English citizens in one group (people)", ylabel="The same (% of voting-age citizens)")
-        log_scale(ax, "x")
-        log_scale(ax, "y")
+        page.log_scale(ax, "x")
+        page.log_scale(ax, "y")
 else:
-    say("No place comes near enough to be drawn.")
+    page.say("No place comes near enough to be drawn.")
 
 # %% [markdown]
 # ## Too close to call
@@ -154,8 +148,8 @@ else:
 
 # %%
 close = rows.assign(answer=rows["covered"].map({1: "Yes", 0: "No"})).query("close")
-columns = {**tables.PLACE_AND_LANGUAGE, "answer": "Covered", "too_close": "In doubt on", **tables.tested(run)}
-table(close, columns, "Too close to call")
+columns = {**Results.PLACE_AND_LANGUAGE, "answer": "Covered", "too_close": "In doubt on", **results.tested_columns}
+page.table(close, columns, "Too close to call")
 
 # %% [markdown]
 # ## Near misses
@@ -164,8 +158,8 @@ table(close, columns, "Too close to call")
 # sheets call them *close*.
 
 # %%
-near = study.near_misses(rows)
-table(near, {**tables.PLACE_AND_LANGUAGE, "lacks": "Falls short on", **tables.tested(run)}, "Near misses")
+near = results.near_misses()
+page.table(near, {**Results.PLACE_AND_LANGUAGE, "lacks": "Falls short on", **results.tested_columns}, "Near misses")
 
 # %% [markdown]
 # ## Where the model changes the answer
@@ -175,7 +169,7 @@ table(near, {**tables.PLACE_AND_LANGUAGE, "lacks": "Falls short on", **tables.te
 # has a direct rate of 0, while the model expects a few.
 
 # %%
-differ = study.disagreements(run, rows)
+differ = results.disagreements()
 compared = {
     "only": "Covered only by",
     "n": ("Sample", COUNT),
@@ -184,18 +178,20 @@ compared = {
     "ill_rate": ("Illiterate, model", ".1%"),
     "ill_rate_direct": ("direct", ".1%"),
 }
-table(differ, {**tables.PLACE_AND_LANGUAGE, **compared}, "Model and direct estimates disagree")
+page.table(differ, {**Results.PLACE_AND_LANGUAGE, **compared}, "Model and direct estimates disagree")
 
 # %%
-against_truth = None if run.truth is None else study.against_truth(run)
+against_truth = results.against_truth()
 if against_truth is not None:
-    say("This population is synthetic, so both can be scored against the truth, by pair of jurisdiction and group.")
+    page.say(
+        "This population is synthetic, so both can be scored against the truth, by pair of jurisdiction and group."
+    )
     scores = {
         "found": ("Rightly covered", COUNT),
         "missed": ("Missed", COUNT),
         "extra": ("Wrongly covered", COUNT),
     }
-    table(against_truth, {"source": "Estimates", **scores}, "Determinations against the truth")
+    page.table(against_truth, {"source": "Estimates", **scores}, "Determinations against the truth")
 
 # %% [markdown]
 # ## Against the published list
@@ -206,14 +202,14 @@ if against_truth is not None:
 # %%
 OUTCOMES = ("found", "missed", "extra", "not compared")
 if (comparison := run.comparison) is None:
-    say("No list has been set beside this run. `vra compare RUN_DIR PUBLISHED_FILE` does that.")
+    page.say("No list has been set beside this run. `vra compare RUN_DIR PUBLISHED_FILE` does that.")
 else:
     counts = {name: (name.capitalize(), COUNT) for name in OUTCOMES}
-    table(summary(comparison), {"group": "Group", **counts}, "Pairs of place and group")
+    page.table(results.against_published(), {"group": "Group", **counts}, "Pairs of place and group")
     for outcome in ("missed", "extra"):
-        table(comparison[comparison["outcome"] == outcome], tables.COMPARED, outcome.capitalize())
+        page.table(comparison[comparison["outcome"] == outcome], Results.COMPARED, outcome.capitalize())
     apart = comparison.loc[comparison["outcome"] == "not compared", "why"].value_counts().reset_index()
-    table(apart, {"why": "Why", "count": ("Pairs", COUNT)}, "Not compared")
+    page.table(apart, {"why": "Why", "count": ("Pairs", COUNT)}, "Not compared")
 
 # %% [markdown]
 # ## What other thresholds would change
@@ -222,8 +218,8 @@ else:
 
 # %%
 factors = [0.5, 0.75, 0.9, 1, 1.1, 1.25, 1.5]
-sweeps = {name: study.threshold_sweep(run, name, [value * factor for factor in factors]) for name, value in rule}
-figures.sweeps(sweeps, rule)
+sweeps = {name: results.threshold_sweep(name, [value * factor for factor in factors]) for name, value in rule}
+results.draw_sweeps(sweeps)
 
 # %% [markdown]
 # ## Finding
@@ -303,10 +299,9 @@ if against_truth is not None:
 if comparison is not None:
     findings.append(published_finding(comparison))
 findings.append(sweep_finding(sweeps, rule))
-for verdict, evidence in findings:
-    say("**{verdict}** {evidence}", verdict=verdict, evidence=evidence)
-say("What to know about this run:")
-bullets(run.info["notices"])
+page.findings(findings)
+page.say("What to know about this run:")
+page.bullets(run.info["notices"])
 
 # %% [markdown]
 # **The paper's finding.** Most determinations were the same under the model as under direct estimates, with some
@@ -319,4 +314,4 @@ bullets(run.info["notices"])
 # Section 203 Determinations*. US Census Bureau, Research Report Series, Statistics 2022-06.
 
 # %%
-versions()
+page.versions()

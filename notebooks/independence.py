@@ -18,6 +18,10 @@
 # %% tags=["parameters"]
 run_dir = ""  # a run folder; if empty, the synthetic nation is estimated now
 lmg = "chinese"
+areas_file = ""  # or your own table of areas, as `vra fit` takes it, in place of the run's group
+cit_covariates = ""  # that table's covariates for each stage, such as "poverty, no_college"
+lep_covariates = ""
+ill_covariates = ""
 
 # %%
 import numpy as np
@@ -25,18 +29,15 @@ import pandas as pd
 from scipy import stats
 
 import vra_lib
-from vra_lib.reporting import tables
-from vra_lib.reporting.display import COUNT, banner, bullets, say, stop_if_thin, table, versions
-from vra_lib.reporting.figures import models as figures
-from vra_lib.studies import independence
-from vra_lib.studies.samples import size_class
-from vra_lib.studies.subject import Subject, fallbacks
+from vra_lib.workbench import COUNT, STAGE_LABELS, Subject, page, size_class
 
-run = vra_lib.load(run_dir) if run_dir else vra_lib.run(lmg=lmg)
-subject = Subject.of(run, lmg)
-banner(run)
-say("{about}", about=subject.description)
-stop_if_thin(subject.thinness)
+if areas_file:
+    subject = Subject.from_table(areas_file, cit=cit_covariates, lep=lep_covariates, ill=ill_covariates)
+else:
+    run = vra_lib.load(run_dir) if run_dir else vra_lib.run(lmg=lmg)
+    subject = Subject.of(run, lmg)
+page.introduce(subject)
+page.stop_if_thin(subject.thinness)
 
 # %% [markdown]
 # ## Within an area, across replicates
@@ -55,20 +56,32 @@ stop_if_thin(subject.thinness)
 # area has no correlation if its total or its share is the same in every replicate.
 
 # %%
+if subject.replicates_were_built:
+    page.callout(
+        "care",
+        "**This run built its own replicates,** because some or all of its records came without replicate weights. "
+        "They reweight whole households, and miss the survey's strata and its controls to population totals. Both "
+        "bear on how an area's total moves with its shares, so the correlations and p-values across replicates can "
+        "differ greatly from those of the survey's own weights. To test the assumption, use records that have them.",
+    )
+elif not subject.has_replicates:
+    page.callout("care", "**This table has no replicate totals,** so nothing in this section can be worked out.")
+
+# %%
 outcome = subject.fit("mln-d", replicates=True)
-bullets(fallbacks({"MLN-D": outcome}))
+page.fallbacks({"MLN-D": outcome})
 vot, rates = subject.table.totals[0], outcome.fit.rates
-correlations = independence.across_replicates(vot, rates)
-summary = independence.summarize(correlations, subject.areas["n"])
+correlations = subject.correlations_across_replicates(outcome)
+summary = subject.summarize_correlations(correlations)
 columns = {"lower": ("Lower quartile", ".3f"), "median": ("Median", ".3f"), "upper": ("Upper quartile", ".3f")}
 columns |= {"areas": ("Sampled areas", COUNT), "defined": ("With a correlation", COUNT)}
 columns |= {"p_value": ("Sign test p", ".2g")}
-table(tables.with_stages(summary), {"stage": "Share of adults", **columns}, "Correlations across replicates")
+page.table(summary, {"stage": "Share of adults", **columns}, "Correlations across replicates")
 
 # %%
 columns = {"large_sample": ("Median sample", ",.1f"), "large_sample_upper": ("Upper quartile of sample", ",.2f")}
 columns |= {"large": ("Areas", COUNT), "large_positive": ("Of them positive", COUNT)}
-table(tables.with_stages(summary), {"stage": "Share of adults", **columns}, "Areas with a large correlation")
+page.table(summary, {"stage": "Share of adults", **columns}, "Areas with a large correlation")
 
 # %% [markdown]
 # Here is $\rho$ worked out, for the limited-English share of the area with the most respondents.
@@ -80,9 +93,9 @@ if pd.notna(correlations["lep"][area]):
     x, y = totals - totals.mean(), shares - shares.mean()
     rho = np.sum(x * y) / np.sqrt(np.sum(x**2) * np.sum(y**2))
     assert np.isclose(rho, correlations["lep"][area])
-    say("{place} has a correlation of {rho:.3f}.", place=subject.areas["geo_name"][area], rho=rho)
-else:
-    say("Its total or its share is the same in every replicate, so it has no correlation.")
+    page.say("{place} has a correlation of {rho:.3f}.", place=subject.areas["geo_name"][area], rho=rho)
+elif subject.has_replicates:
+    page.say("Its total or its share is the same in every replicate, so it has no correlation.")
 
 # %% [markdown]
 # An overall median can hide a trend. In a small area, one household with a large weight moves both the total and the
@@ -90,15 +103,15 @@ else:
 # so the sign test is made again in each class of sample size.
 
 # %%
-sizes = size_class(subject.areas["n"], independence.SIZE_CLASSES)
-figures.correlations_by_size(correlations, sizes, tables.STAGE_LABELS)
+sizes = size_class(subject.areas["n"], ends=[1, 3, 6, 10, 40, 100])
+if subject.has_replicates:
+    subject.draw_correlations(correlations, sizes)
 by_size = pd.concat(
-    independence.summarize(part, subject.areas["n"]).assign(size=size)
-    for size, part in correlations.groupby(sizes, observed=True)
+    subject.summarize_correlations(part).assign(size=size) for size, part in correlations.groupby(sizes, observed=True)
 ).sort_values("stage", key=lambda stages: stages.map(list(correlations).index), kind="stable")
 columns = {"stage": "Share of adults", "size": "Respondents", "defined": ("With a correlation", COUNT)}
 columns |= {"median": ("Median", ".3f"), "p_value": ("Sign test p", ".2g")}
-table(tables.with_stages(by_size), columns, "Correlations by sample size")
+page.table(by_size, columns, "Correlations by sample size")
 
 # %% [markdown]
 # ## Across areas
@@ -108,9 +121,9 @@ table(tables.with_stages(by_size), columns, "Correlations by sample size")
 # itself, which one huge area can dominate, so the logarithm is shown as well.
 
 # %%
-over_areas = independence.across_areas(vot, rates)
+over_areas = subject.correlations_across_areas(outcome)
 columns = {"stage": "Share of adults", "size": ("With the size", ".2f"), "log_size": ("With its logarithm", ".2f")}
-table(tables.with_stages(over_areas), columns, "Correlations across areas")
+page.table(over_areas, columns, "Correlations across areas")
 
 # %% [markdown]
 # ## Finding
@@ -124,10 +137,11 @@ table(tables.with_stages(over_areas), columns, "Correlations across areas")
 
 
 # %%
-def replicate_findings(summary, by_size):
-    """Judge each share's correlations across replicates, over all areas and in each class."""
+def replicate_findings(summary, by_size, built=False):
+    """Judge each share's correlations across replicates, over all areas and in each class. Say if they were `built`."""
+    replicates = "replicates that this run built" if built else "replicates"
     for row in summary.itertuples():
-        share = f"{tables.STAGE_LABELS[row.stage]} share, across replicates"
+        share = f"{STAGE_LABELS[row.stage]} share, across {replicates}"
         if row.defined < 8:
             yield f"{share}: the assumption is untested.", f"Areas with a correlation number {row.defined}."
             continue
@@ -150,7 +164,7 @@ def area_findings(over_areas, areas):
     """Judge each share's two correlations with the size, over so many `areas`."""
     critical = np.tanh(stats.norm.ppf(0.975) / np.sqrt(areas - 3))
     for stage, size, log_size in over_areas[["stage", "size", "log_size"]].itertuples(index=False):
-        share = f"{tables.STAGE_LABELS[stage]} share, across areas"
+        share = f"{STAGE_LABELS[stage]} share, across areas"
         if np.isnan([size, log_size]).any():
             yield f"{share}: there is no correlation.", "Every area has the same share or the same size."
             continue
@@ -166,9 +180,8 @@ def area_findings(over_areas, areas):
 
 
 # %%
-findings = [*replicate_findings(summary, by_size), *area_findings(over_areas, len(subject.areas))]
-for verdict, evidence in findings:
-    say("**{verdict}** {evidence}", verdict=verdict, evidence=evidence)
+page.findings(replicate_findings(summary, by_size, built=subject.replicates_were_built))
+page.findings(area_findings(over_areas, len(subject.areas)))
 
 # %% [markdown]
 # **The paper's finding.** Correlations across replicates centred on zero in 11 of 12 groups. The exception was AIAN
@@ -181,4 +194,4 @@ for verdict, evidence in findings:
 # Section 203 Determinations*. US Census Bureau, Research Report Series, Statistics 2022-06.
 
 # %%
-versions()
+page.versions()

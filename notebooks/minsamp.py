@@ -18,6 +18,10 @@
 # %% tags=["parameters"]
 run_dir = ""  # a run folder; if empty, the synthetic nation is estimated now
 lmg = "bangladeshi"
+areas_file = ""  # or your own table of areas, as `vra fit` takes it, in place of the run's group
+cit_covariates = ""  # that table's covariates for each stage, such as "poverty, no_college"
+lep_covariates = ""
+ill_covariates = ""
 thresholds = [1, 3, 5]
 
 # %%
@@ -25,18 +29,15 @@ import numpy as np
 import pandas as pd
 
 import vra_lib
-from vra_lib.reporting import tables
-from vra_lib.reporting.display import COUNT, banner, bullets, say, stop_if_thin, table, versions
-from vra_lib.reporting.figures import models as figures
-from vra_lib.studies import gaps
-from vra_lib.studies.classes import side_by_side
-from vra_lib.studies.subject import Subject, fallbacks
+from vra_lib.workbench import COUNT, STAGE_LABELS, Subject, page
 
-run = vra_lib.load(run_dir) if run_dir else vra_lib.run(lmg=lmg)
-subject = Subject.of(run, lmg)
-banner(run)
-say("{about}", about=subject.description)
-stop_if_thin(subject.thinness)
+if areas_file:
+    subject = Subject.from_table(areas_file, cit=cit_covariates, lep=lep_covariates, ill=ill_covariates)
+else:
+    run = vra_lib.load(run_dir) if run_dir else vra_lib.run(lmg=lmg)
+    subject = Subject.of(run, lmg)
+page.introduce(subject)
+page.stop_if_thin(subject.thinness)
 
 # %% [markdown]
 # ## What each threshold leaves out
@@ -57,22 +58,22 @@ columns = {
     "of_areas": ("Of all areas", ".1%"),
     "of_sample": ("Of all respondents", ".1%"),
 }
-table(left_out, {"minsamp": ("minsamp", COUNT), **columns}, "What is left out")
+page.table(left_out, {"minsamp": ("minsamp", COUNT), **columns}, "What is left out")
 
 # %% [markdown]
 # ## The same model, fitted to fewer areas
 #
-# MLN-D is fitted at each threshold, with the run's covariates. An area that is left out of the fit is still
+# MLN-D is fitted at each threshold, with the same covariates. An area that is left out of the fit is still
 # predicted from its own sample; it only has no say in the parameters.
 
 # %%
 outcomes = {f"minsamp {least}": subject.fit("mln-d", minsamp=least) for least in thresholds}
-bullets(fallbacks(outcomes))
-parameters = side_by_side({label: outcome.fit for label, outcome in outcomes.items()})
+page.fallbacks(outcomes)
+parameters = subject.parameters({label: outcome.fit for label, outcome in outcomes.items()})
 lowest, highest = f"minsamp {thresholds[0]}", f"minsamp {thresholds[-1]}"
 columns = {"stage": "Stage", "term": "Term", **{label: (label, ",.3f") for label in outcomes}}
 columns[f"{lowest}_se"] = (f"Standard error at {lowest}", ",.3f")
-table(tables.with_stages(parameters), columns, "Parameters at each threshold")
+page.table(parameters, columns, "Parameters at each threshold")
 
 # %% [markdown]
 # ## Do the predictions add up?
@@ -91,13 +92,12 @@ table(tables.with_stages(parameters), columns, "Parameters at each threshold")
 
 # %%
 by_size = {
-    "LEP citizens": gaps.with_total(subject, outcomes, "lep"),
-    "Illiterate LEP citizens": gaps.with_total(subject, outcomes, "ill"),
+    "LEP citizens": subject.gaps(outcomes, "lep"),
+    "Illiterate LEP citizens": subject.gaps(outcomes, "ill"),
 }
-drawn = {caption: rows[rows["class"] != gaps.TOTAL] for caption, rows in by_size.items()}
-figures.discrepancy_lines(drawn, "Respondents in the area")
+subject.draw_gaps(by_size, "Respondents in the area")
 for caption, rows in by_size.items():
-    table(*tables.by_fit(rows, "Respondents"), f"{caption}: model less direct, as % of direct")
+    subject.show_gaps(rows, "Respondents", f"{caption}: model less direct, as % of direct")
 
 # %% [markdown]
 # Here is that sum worked out, for the smallest class that has a limited-English (LEP) respondent.
@@ -109,11 +109,14 @@ adults, _, limited, _ = subject.table.totals[..., inside]  # each is (weights, a
 citizen_rate, lep_rate, _ = outcomes[highest].fit.rates[:, 0, inside]
 totals = limited.sum(axis=1)
 gap = np.sum(adults[0] * citizen_rate * lep_rate) - totals[0]
-error = np.sqrt(4 * np.mean((totals[1:] - totals[0]) ** 2))
 assert np.allclose([gap, gap / totals[0]], [row["delta"], row["relative"]])
-assert error == 0 or np.isclose(gap / error, row["standardized"], equal_nan=True)
 template = "At {fit}, areas with {class} respondents have a gap of {gap:+,.0f} people. Their direct total is "
-say(template + "{direct:,.0f}, with a standard error of {error:,.0f}.", **row, gap=gap, error=error)
+if subject.has_replicates:
+    error = np.sqrt(4 * np.mean((totals[1:] - totals[0]) ** 2))
+    assert error == 0 or np.isclose(gap / error, row["standardized"], equal_nan=True)
+    page.say(template + "{direct:,.0f}, with a standard error of {error:,.0f}.", **row, gap=gap, error=error)
+else:
+    page.say(template + "{direct:,.0f}.", **row, gap=gap)
 
 # %% [markdown]
 # The paper's Table 3 gives all three measures for the lowest and the highest threshold.
@@ -121,7 +124,7 @@ say(template + "{direct:,.0f}, with a standard error of {error:,.0f}.", **row, g
 # %%
 for caption, rows in by_size.items():
     ends = rows[rows["fit"].isin([lowest, highest])].sort_values("class", kind="stable")
-    table(ends, {"class": "Respondents", "fit": "Fit", **tables.DISCREPANCIES}, f"{caption} in full")
+    page.table(ends, {"class": "Respondents", "fit": "Fit", **Subject.GAP_COLUMNS}, f"{caption} in full")
 
 # %% [markdown]
 # ## Finding
@@ -144,7 +147,7 @@ def threshold_finding(by_size, lowest, higher):
     verdict = "does harm" if harms else "helps" if helps else "makes little difference to the totals"
     verdict = "helps some classes and harms others" if harms and helps else verdict
     changes = [
-        f"{title}, {'all areas' if size == gaps.TOTAL else f'{size} respondents'}: the gap goes from "
+        f"{title}, {'all areas' if size == Subject.ALL_AREAS else f'{size} respondents'}: the gap goes from "
         f"{before['standardized'][title, size]:+.1f} to {after['standardized'][title, size]:+.1f} standard errors."
         for title, size in widening.index[widening.abs() > 0.5]
     ]
@@ -155,7 +158,7 @@ def threshold_finding(by_size, lowest, higher):
 # %%
 def parameter_finding(parameters, lowest, higher):
     """Name the parameters that the fit `higher` moves, or that only one of the two fits has."""
-    names = parameters["term"] + " (" + parameters["stage"].map(tables.STAGE_LABELS) + ")"
+    names = parameters["term"] + " (" + parameters["stage"].map(STAGE_LABELS) + ")"
     change = (parameters[higher] - parameters[lowest]).abs()
     kinds = {
         "Moved": change > parameters[f"{lowest}_se"],
@@ -175,17 +178,15 @@ def minsamp_findings(left_out, parameters, by_size):
         for label in higher:
             yield threshold_finding(by_size, lowest, label)
             yield parameter_finding(parameters, lowest, label)
-    yield from gaps.gap_findings(by_size)
+    yield from Subject.gap_findings(by_size)
 
 
 # %%
 findings = minsamp_findings(left_out, parameters, by_size)
-for verdict, evidence in findings:
-    say("**{verdict}** {evidence}", verdict=verdict, evidence=evidence)
-say(
-    "This run used minsamp {used}. To use another, put `minsamp: 3` in a file for `vra run --params`.",
-    used=run.info["parameters"]["minsamp"],
-)
+page.findings(findings)
+if not areas_file:
+    template = "This run used minsamp {used}. To use another, put `minsamp: 3` in a file for `vra run --params`."
+    page.say(template, used=subject.minsamp)
 
 # %% [markdown]
 # **The paper's finding.** In most groups, a higher threshold made the predictions for the smallest areas worse: for
@@ -197,4 +198,4 @@ say(
 # Section 203 Determinations*. US Census Bureau, Research Report Series, Statistics 2022-06.
 
 # %%
-versions()
+page.versions()

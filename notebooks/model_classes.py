@@ -19,32 +19,30 @@
 # %% tags=["parameters"]
 run_dir = ""  # a run folder; if empty, the synthetic nation is estimated now
 lmg = "chinese"
-nuts = False  # also sample the PyMC model, which takes from one minute to several
+areas_file = ""  # or your own table of areas, as `vra fit` takes it, in place of the run's group
+cit_covariates = ""  # that table's covariates for each stage, such as "poverty, no_college"
+lep_covariates = ""
+ill_covariates = ""
+nuts = False  # also sample the PyMC model below, which takes from one minute to several
 
 # %%
-import ast
 import time
 from dataclasses import replace
-from importlib.resources import files
 
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
 import vra_lib
-from vra_lib.models.bayes.priors import Priors
-from vra_lib.models.registry import MODEL_CLASSES
-from vra_lib.reporting import tables
-from vra_lib.reporting.display import COUNT, banner, bullets, listing, say, stop_if_thin, table, versions
-from vra_lib.reporting.figures import models as figures
-from vra_lib.studies import classes, gaps
-from vra_lib.studies.subject import Subject, fallbacks
+from vra_lib.workbench import COUNT, Subject, page
 
-run = vra_lib.load(run_dir) if run_dir else vra_lib.run(lmg=lmg)
-subject = Subject.of(run, lmg)
-banner(run)
-say("{about}", about=subject.description)
-stop_if_thin(subject.thinness)
+if areas_file:
+    subject = Subject.from_table(areas_file, cit=cit_covariates, lep=lep_covariates, ill=ill_covariates)
+else:
+    run = vra_lib.load(run_dir) if run_dir else vra_lib.run(lmg=lmg)
+    subject = Subject.of(run, lmg)
+page.introduce(subject)
+page.stop_if_thin(subject.thinness)
 
 # %% [markdown]
 # ## Do areas really differ?
@@ -55,7 +53,7 @@ stop_if_thin(subject.thinness)
 
 # %%
 citizens, limited_english = subject.stage_counts("lep")
-figures.funnel(citizens, limited_english)
+subject.draw_funnel()
 
 # %% [markdown]
 # ## An effect for each area: MLN-D
@@ -67,16 +65,16 @@ figures.funnel(citizens, limited_english)
 # \log \frac{p_{jk}}{1 - p_{jk}} = x_j^{\top} \beta_k + \sigma_k z_{jk}$$
 #
 # Here $z_{jk}$ is standard normal, and independent between stages: the D is for a diagonal covariance. Every class
-# is fitted by the same call, with its name. The covariates are those of the run.
+# is fitted by the same call, with its name. The covariates are those of the run, or those named for a table.
 
 # %%
 outcomes, seconds = {}, {}
-for name in MODEL_CLASSES:
+for name in Subject.MODELS:
     start = time.perf_counter()
     outcomes[name] = subject.fit(name)
     seconds[name] = time.perf_counter() - start
 fits = {name: outcome.fit for name, outcome in outcomes.items()}
-labelled = {MODEL_CLASSES[name].label: outcome for name, outcome in outcomes.items()}
+labelled = {Subject.MODELS[name].label: outcome for name, outcome in outcomes.items()}
 
 # %% [markdown]
 # A fit that fails gives way to a simpler one, so whatever comes back has converged. What has to be checked is whether
@@ -85,18 +83,18 @@ labelled = {MODEL_CLASSES[name].label: outcome for name, outcome in outcomes.ite
 # %%
 replaced = [label for label, outcome in labelled.items() if not outcome.as_asked]
 if replaced:
-    say(
+    page.say(
         "**Not fitted as asked: {labels}.** Below, each label stands for what took its place.",
         labels="; ".join(replaced),
     )
 else:
-    say("All {count} models were fitted as asked.", count=len(outcomes))
-bullets(fallbacks(labelled))
-in_run = run.models.query("lmg == @subject.group.key and geo_type == @subject.table.geography")
-in_run = in_run[(in_run["region"] == subject.region) & (in_run["fallback"] != "")]
-if len(in_run):
-    say("The run itself had already departed from its rules, and these fits start from the covariates that it kept:")
-    bullets(f"{row.stage} stage: {row.fallback}." for row in in_run.itertuples())
+    page.say("All {count} models were fitted as asked.", count=len(outcomes))
+page.fallbacks(labelled)
+if subject.run_fallbacks:
+    page.say(
+        "The run itself had already departed from its rules, and these fits start from the covariates that it kept:"
+    )
+    page.bullets(subject.run_fallbacks)
 
 # %% [markdown]
 # ### One area's integral
@@ -113,19 +111,18 @@ if len(in_run):
 area = (subject.areas["n_cit"] - 40).abs().idxmin()  # the one nearest to 40 citizen respondents
 _cit_rung, lep_rung, _ill_rung = outcomes["mln-d"].rungs
 if lep_rung.fit.estimates.get("sd", 0) > 0:
-    worked = classes.one_integral(subject, lep_rung.fit, area)
-    assert np.ptp(worked.routes["loglik"]) < 1e-4
-    say(
+    page.say(
         "{place} has a scaled count of {y:.1f} LEP among {m:.1f} citizens.",
         place=subject.areas["geo_name"][area],
         y=limited_english[area],
         m=citizens[area],
     )
-    figures.quadrature(worked)
+    routes = subject.one_integral(outcomes["mln-d"], area)
+    assert np.ptp(routes["loglik"]) < 1e-4
     columns = {"route": "Route", "loglik": ("Log-likelihood", ".6f"), "rate": ("Predicted rate", ".6f")}
-    table(worked.routes, columns, "One integral, three ways")
+    page.table(routes, columns, "One integral, three ways")
 else:
-    say("This group's LEP rates differ no more than chance explains, so there is no effect to integrate over.")
+    page.say("This group's LEP rates differ no more than chance explains, so there is no effect to integrate over.")
 
 # %% [markdown]
 # ### Shrinkage
@@ -138,7 +135,7 @@ else:
 # %%
 shown = np.array([subject.areas[respondents].between(1, 300) for respondents in ("n_cit", "n_lep")])
 counts = subject.counts[:, 0]  # under the full weight
-figures.toward_synthetic(counts, fits["mln-d"].rates[:, 0], subject.synthetic(fits["mln-d"]), shown)
+subject.draw_shrinkage(fits["mln-d"], shown)
 
 # %% [markdown]
 # ## Correlated effects: MLN-F
@@ -160,50 +157,70 @@ if test:
         "coefficients": ("Coefficients", COUNT),
         "areas": ("Areas", COUNT),
     }
-    table(pd.DataFrame([row]), columns, "MLN-F against MLN-D")
-    say("The fit {status}.", status=str(fits["mln-f"].status))
+    page.table(pd.DataFrame([row]), columns, "MLN-F against MLN-D")
+    page.say("The fit {status}.", status=str(fits["mln-f"].status))
 else:
-    say("MLN-F could not be fitted, so there is no test.")
+    page.say("MLN-F could not be fitted, so there is no test.")
 
 # %% [markdown]
 # ## Priors on the parameters: Bayesian MLN-F
 #
 # Maximum likelihood predicts as though it knew $\beta$ and the covariance. The Bayesian fit averages over them,
 # under normal priors on the coefficients, an LKJ prior on the correlations, and on the standard deviations the run's
-# choice: half-Cauchy, as in the paper (E.2), or exponential. This is the whole model in PyMC:
+# choice: half-Cauchy, as in the paper (E.2), or exponential. Here is the whole model in PyMC. It is
+# yours to edit: change a prior, or add a term to `linear`, and set `nuts` to sample it.
+#
+# The *centring* changes how well the sampler moves, and not the posterior. As in lesson 5, it is near 1 where an area's
+# sample pins its logit down, and 0 where that says nothing.
 
-# %%
-source = files("vra_lib.models.bayes").joinpath("pymc_model.py").read_text("utf-8")  # importing PyMC takes seconds
-builder = next(node for node in ast.parse(source).body if getattr(node, "name", "") == "build_model")
-listing(ast.get_source_segment(source, builder), "python")
+
+# %% tags=["worked"]
+def mln_f(counts, designs, prior):
+    """Build MLN-F for `counts` (4, areas), with a design matrix for each stage."""
+    import pymc as pm  # takes seconds, so it waits until it is needed
+
+    trials, successes = counts[:-1], counts[1:]  # a row for each stage
+    information = successes * (trials - successes) / np.maximum(trials, 1)
+    centring = information / (information + 2)
+
+    coords = {"stage": list(designs), "area": range(counts.shape[1])}
+    coords |= {f"{stage}_term": list(design) for stage, design in designs.items()}
+    with pm.Model(coords=coords) as model:
+        sd_prior = pm.HalfCauchy.dist(2.5) if prior == "half-cauchy" else pm.Exponential.dist(1)
+        root, _correlation, sd = pm.LKJCholeskyCov("effects", n=3, eta=2, sd_dist=sd_prior)
+        beta = {stage: pm.Normal(f"{stage}_beta", 0, 10, dims=f"{stage}_term") for stage in designs}
+        linear = pm.math.stack([pm.math.dot(designs[stage].to_numpy(), beta[stage]) for stage in designs])
+
+        centre, scale = centring * linear, sd[:, None] ** centring
+        explored = pm.Normal("explored", centre, scale, dims=("stage", "area"))
+        scores = (explored - centre) / scale  # standard normal, whatever the centring
+        logits = linear + pm.math.dot(root, scores)
+
+        pm.Deterministic("rate", pm.math.sigmoid(logits), dims=("stage", "area"))
+        # pm.Binomial would cut the fractions off the scaled counts, so its log-likelihood is written out.
+        pm.Potential("likelihood", pm.math.sum(successes * logits - trials * pm.math.log1pexp(logits)))
+    return model
+
 
 # %% [markdown]
 # That model has three unknowns for every area. A run reaches the same posterior faster: quadrature integrates the
 # effects out, which leaves some 20 parameters, and those are drawn by importance sampling. The weights can be trusted
-# if the shape $k$ of their tail is under 0.7. If it is not, PyMC samples the model above instead.
+# if the shape $k$ of their tail is under 0.7. If it is not, PyMC samples the model instead.
 
 # %%
 sampled = fits["mln-f-bayes"].diagnostics
 if sampled.get("sampler") == "importance":
-    say(
+    page.say(
         "Here $k$ is {pareto_k:.2f}, and {draws:,} draws are worth at least {min_ess:,.0f} independent ones.", **sampled
     )
 compared = {"MLN-D": fits["mln-d"], "MLN-F": fits["mln-f"], "Bayesian": fits["mln-f-bayes"]}
-if nuts:
-    chains = subject.fit("mln-f-bayes", sampler="nuts").fit
-    if chains.posterior:
-        compared["PyMC"] = chains
-        template = "PyMC's four chains have an R-hat of at most {r_hat:.3f}, and {divergences} divergences."
-        say(template, **chains.diagnostics)
-    else:
-        say("PyMC's chains did not converge, so they are left out.")
 
 # %%
 columns = {"stage": "Stage", "term": "Term"}
 for label in compared:
     columns[label] = (label, ",.3f")
     columns[f"{label}_se"] = ("SE", ",.3f")
-table(tables.with_stages(classes.side_by_side(compared)), columns, "Parameters")
+page.table(subject.parameters(compared), columns, "Parameters")
 
 # %% [markdown]
 # What matters is the predictions. As in the paper's Tables 22 and 23, small counts are compared in people, and
@@ -213,11 +230,44 @@ table(tables.with_stages(classes.side_by_side(compared)), columns, "Parameters")
 predicted = {name: subject.estimates(fit) for name, fit in fits.items()}
 pairs = {"Bayesian against MLN-F": "mln-f-bayes", "MLN-D against MLN-F": "mln-d"}
 apart = pd.concat(
-    classes.prediction_gaps(predicted[name], predicted["mln-f"], predicted["mln-d"]).assign(pair=label)
+    subject.prediction_gaps(predicted[name], predicted["mln-f"], predicted["mln-d"]).assign(pair=label)
     for label, name in pairs.items()
 )
 columns = {"pair": "Fits", "stage": "Count", "small": ("Up to 30 (people)", ".3f"), "large": ("Over 30 (logs)", ".3f")}
-table(tables.with_stages(apart), columns, "Mean absolute gaps between predictions")
+page.table(apart, columns, "Mean absolute gaps between predictions")
+
+# %% [markdown]
+# ### The PyMC model, sampled
+#
+# Unedited, the model above has the Bayesian fit's posterior, so their LEP counts should differ by a small part of a
+# posterior standard deviation. After an edit, the same gap measures what the edit changed.
+
+# %%
+if nuts:
+    covariates = {
+        stage: list(rung.covariates) for stage, rung in zip(subject.covariates, outcomes["mln-d"].rungs, strict=True)
+    }
+    chains = subject.sample(mln_f(counts, subject.design(covariates), subject.bayes.prior))
+    template = "PyMC's four chains have an R-hat of at most {r_hat:.3f}, and {divergences} divergences."
+    page.say(template, r_hat=chains.r_hat, divergences=chains.divergences)
+else:
+    page.say("It was not sampled. `--set nuts=true` does that.")
+
+# %%
+if nuts and chains.converged:
+    columns = {"term": "Term", "estimate": ("Posterior mean", ",.3f"), "se": ("SD", ",.3f"), "r_hat": ("R-hat", ".3f")}
+    page.table(chains.parameters, columns, "PyMC's parameters, for centred and scaled covariates")
+    lep_draws = subject.direct["vot"].to_numpy() * chains.rates[..., 0] * chains.rates[..., 1]  # (draws, areas)
+    moves = (lep_draws.mean(axis=0) - predicted["mln-f-bayes"]["lep"]).abs() / lep_draws.std(axis=0)
+    page.say(
+        "Against the library's {label}, an area's LEP count moves by a median of {median:.2f} posterior standard "
+        "deviations, and by {largest:.2f} at most.",
+        label="Bayesian fit" if fits["mln-f-bayes"].posterior else "stand-in for the Bayesian fit",
+        median=moves.median(),
+        largest=moves.max(),
+    )
+elif nuts:
+    page.say("They did not converge, so nothing is shown from them.")
 
 # %% [markdown]
 # ### Does the prior matter?
@@ -239,10 +289,10 @@ again = {}
 if fits["mln-f-bayes"].posterior:
     again["Prior"] = subject.fit("mln-f-bayes", prior=other_prior)
     again["Seed"] = replace(subject, seed=subject.seed + 1).fit("mln-f-bayes")
-    bullets(fallbacks(again))
+    page.fallbacks(again)
 testable = bool(again) and all(outcome.fit.posterior for outcome in again.values())
 if not testable:
-    say("A posterior could not be sampled for this group, so the priors cannot be compared.")
+    page.say("A posterior could not be sampled for this group, so the priors cannot be compared.")
 
 # %%
 if testable:
@@ -263,7 +313,7 @@ if testable:
         "largest": ("Largest", ".3f"),
         "widening": ("Median ratio of errors", ".3f"),
     }
-    table(shifts, columns, f"From the {prior_labels[run_prior]} prior to the {prior_labels[other_prior]}")
+    page.table(shifts, columns, f"From the {prior_labels[run_prior]} prior to the {prior_labels[other_prior]}")
 
 # %% [markdown]
 # A second route needs no second fit. The likelihood is the same under both priors, so the first fit's draws serve for
@@ -274,7 +324,7 @@ if testable:
 # %%
 def reweighted_sds(draws, old, new):
     """Return the posterior means of the three standard deviations under the prior `new`, from draws under `old`."""
-    density = {"half-cauchy": stats.halfcauchy(scale=Priors().cauchy_scale).pdf, "exponential": stats.expon.pdf}
+    density = {"half-cauchy": stats.halfcauchy(scale=2.5).pdf, "exponential": stats.expon.pdf}
     sds = draws[["cit/sd", "lep/sd", "ill/sd"]].to_numpy()
     weights = draws["weight"] * (density[new](sds) / density[old](sds)).prod(axis=1)
     return np.average(sds, axis=0, weights=weights)
@@ -282,7 +332,7 @@ def reweighted_sds(draws, old, new):
 
 # %%
 if testable:
-    sds = classes.side_by_side({"run": fits["mln-f-bayes"], "other": again["Prior"].fit}).query("term == 'sd'")
+    sds = subject.parameters({"run": fits["mln-f-bayes"], "other": again["Prior"].fit}).query("term == 'sd'")
     sds = sds.assign(reweighted=reweighted_sds(fits["mln-f-bayes"].posterior.draws, run_prior, other_prior))
     columns = {
         "stage": "Stage",
@@ -291,7 +341,7 @@ if testable:
         "other": (f"Under the {prior_labels[other_prior]}", ".3f"),
         "reweighted": ("By reweighting", ".3f"),
     }
-    table(tables.with_stages(sds), columns, "Posterior means of the effects' standard deviations")
+    page.table(sds, columns, "Posterior means of the effects' standard deviations")
 
 # %% [markdown]
 # ## Beta in place of normal: DM
@@ -324,15 +374,14 @@ if testable:
 # Inside the grey band, chance can explain it. A class with no such respondent has no standard error, and no point.
 
 # %%
-rival_names = {MODEL_CLASSES[name].label: name for name in ("mln-d", "mln-f", "dm")}
+rival_names = {Subject.MODELS[name].label: name for name in ("mln-d", "mln-f", "dm")}
 rivals = {label: outcomes[name] for label, name in rival_names.items()}
 counted = {"LEP citizens": "lep", "Illiterate LEP citizens": "ill"}
-by_size = {caption: gaps.with_total(subject, rivals, count) for caption, count in counted.items()}
-drawn = {caption: rows[rows["class"] != gaps.TOTAL] for caption, rows in by_size.items()}
-figures.discrepancy_lines(drawn, "Respondents in the area", rival_names)
+by_size = {caption: subject.gaps(rivals, count) for caption, count in counted.items()}
+subject.draw_gaps(by_size, "Respondents in the area", rival_names)
 for caption, rows in by_size.items():
     shown = rows.sort_values("class", kind="stable")
-    table(shown, {"class": "Respondents", "fit": "Model", **tables.DISCREPANCIES}, caption)
+    page.table(shown, {"class": "Respondents", "fit": "Model", **Subject.GAP_COLUMNS}, caption)
 
 # %% [markdown]
 # ## Which class describes the areas best?
@@ -355,8 +404,8 @@ def fit_row(name, outcome):
     has_aic = name in fitted and "per-area" not in fitted and fit.posterior is None
     return {
         "name": name,
-        "asked": MODEL_CLASSES[name].label,
-        "fitted": " and ".join(tables.MODEL_LABELS[model] for model in fitted),
+        "asked": Subject.MODELS[name].label,
+        "fitted": " and ".join(Subject.MODEL_LABELS[model] for model in fitted),
         "as_asked": "Yes" if outcome.as_asked else "No",
         "loglik": fit.loglik,
         "parameters": len(fit.terms),
@@ -366,9 +415,10 @@ def fit_row(name, outcome):
 
 # %%
 rows = [fit_row(name, outcome) | {"seconds": seconds[name]} for name, outcome in outcomes.items()]
-start = time.perf_counter()
-with_refits = fit_row("mln-d", subject.fit("mln-d", replicates=True))
-rows.append(with_refits | {"asked": "MLN-D with its refits", "aic": np.nan, "seconds": time.perf_counter() - start})
+if subject.has_replicates:
+    start = time.perf_counter()
+    with_refits = fit_row("mln-d", subject.fit("mln-d", replicates=True))
+    rows.append(with_refits | {"asked": "MLN-D with its refits", "aic": np.nan, "seconds": time.perf_counter() - start})
 summary = pd.DataFrame(rows)
 summary["behind"] = summary["aic"] - summary["aic"].min()
 columns = {
@@ -381,7 +431,7 @@ columns = {
     "behind": ("Over the lowest", ",.1f"),
     "seconds": ("Seconds", ".2f"),
 }
-table(summary, columns, "The fits")
+page.table(summary, columns, "The fits")
 
 # %% [markdown]
 # AIC takes the scaled counts for true binomial counts, and a few odd areas can decide it. The second measure has an
@@ -400,7 +450,7 @@ def against_mln_d(aic, scores):
     """Return each rival's lead over MLN-D, in AIC and in the held-out `scores` (areas, classes)."""
     gains = scores.drop(columns="mln-d").sub(scores["mln-d"], axis=0)
     leads = {"aic": aic["mln-d"] - aic[gains.columns], "gain": gains.sum(), "se": len(gains) ** 0.5 * gains.std()}
-    return pd.DataFrame(leads).rename(index=tables.MODEL_LABELS).rename_axis("rival").reset_index()
+    return pd.DataFrame(leads).rename(index=Subject.MODEL_LABELS).rename_axis("rival").reset_index()
 
 
 # %%
@@ -410,8 +460,8 @@ aic = summary.dropna(subset="aic").set_index("name")["aic"]
 held_scores, fold_outcomes = {}, {}
 if "mln-d" in aic:
     for name in ("mln-d", "mln-f", "dm", aic.idxmin()):
-        if name in aic and name not in held_scores and MODEL_CLASSES[name].likelihood:
-            held_scores[name], fold_outcomes[name] = classes.held_out(subject, name, folds)
+        if name in aic and name not in held_scores and Subject.MODELS[name].likelihood:
+            held_scores[name], fold_outcomes[name] = subject.held_out(name, folds)
 leads = against_mln_d(aic, pd.DataFrame(held_scores)) if len(held_scores) > 1 else pd.DataFrame()
 columns = {
     "rival": "Rival",
@@ -419,7 +469,7 @@ columns = {
     "gain": ("Held-out gain, G", "+,.1f"),
     "se": ("Its standard error", ",.1f"),
 }
-table(leads, columns, "Rivals against MLN-D", empty="None could be compared.")
+page.table(leads, columns, "Rivals against MLN-D", empty="None could be compared.")
 
 
 # %%
@@ -432,7 +482,7 @@ for name, by_fold in fold_outcomes.items():
     changed = sum(term_names(outcome) != term_names(outcomes[name]) for outcome in by_fold.values())
     if changed:
         template = "{label} fell back on other terms in {changed} of {folds} folds, and is scored with those."
-        say(template, label=MODEL_CLASSES[name].label, changed=changed, folds=FOLDS)
+        page.say(template, label=Subject.MODELS[name].label, changed=changed, folds=FOLDS)
 
 # %% [markdown]
 # Here is one area's held-out score under MLN-D, worked out: the integral $g(m, y)$ at each stage, on a plain grid, at
@@ -440,7 +490,7 @@ for name, by_fold in fold_outcomes.items():
 
 # %% tags=["worked"]
 if "mln-d" not in held_scores:
-    held_scores["mln-d"], fold_outcomes["mln-d"] = classes.held_out(subject, "mln-d", folds)
+    held_scores["mln-d"], fold_outcomes["mln-d"] = subject.held_out("mln-d", folds)
 without_area = fold_outcomes["mln-d"][folds[area]]
 z, spacing = np.linspace(-10, 10, 20_001, retstep=True)
 by_hand = 0.0
@@ -456,7 +506,7 @@ for stage, rung in enumerate(without_area.rungs):
     else:  # each area's own Jeffreys rate
         by_hand += special.betaln(y + 0.5, m - y + 0.5) - special.betaln(0.5, 0.5)
 assert np.isclose(by_hand, held_scores["mln-d"][area], atol=0.01)
-say("{place} scores {score:.3f}.", place=subject.areas["geo_name"][area], score=by_hand)
+page.say("{place} scores {score:.3f}.", place=subject.areas["geo_name"][area], score=by_hand)
 
 # %% [markdown]
 # ## When there is nothing to model
@@ -474,8 +524,8 @@ columns = {
     "highest": ("Highest", ".1%"),
     "passing": ("Over the national rate", COUNT),
 }
-forms = classes.jeffreys_forms(subject, run.thresholds.national_illiteracy)
-table(forms, columns, "Two readings of the fallback")
+forms = subject.jeffreys_forms()
+page.table(forms, columns, "Two readings of the fallback")
 
 # %% [markdown]
 # ## Finding
@@ -549,11 +599,10 @@ def prior_findings(shifts):
 
 
 # %%
-findings = [*class_findings(summary, leads), correlation_finding(test), *gaps.gap_findings(by_size)]
+findings = [*class_findings(summary, leads), correlation_finding(test), *subject.gap_findings(by_size)]
 if testable:
     findings += prior_findings(shifts)
-for verdict, evidence in findings:
-    say("**{verdict}** {evidence}", verdict=verdict, evidence=evidence)
+page.findings(findings)
 
 # %% [markdown]
 # **The paper's finding.** DM overestimated the smallest areas more than MLN-D did (Table 5). The correlations were
@@ -566,4 +615,4 @@ for verdict, evidence in findings:
 # Section 203 Determinations*. US Census Bureau, Research Report Series, Statistics 2022-06.
 
 # %%
-versions()
+page.versions()

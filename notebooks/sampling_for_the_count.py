@@ -28,18 +28,14 @@ import pandas as pd
 import seaborn as sns
 
 import vra_lib
-from vra_lib.data.block_tables import read_cases
-from vra_lib.data.synthetic.blocks import draw_cases, with_children_and_mail
-from vra_lib.reporting.display import COUNT, banner, bullets, plural, say, table, versions
-from vra_lib.reporting.figures import companions as figures
-from vra_lib.reporting.figures.canvas import COLOURS, drawing
-from vra_lib.studies.chance import joined
-from vra_lib.studies.sample_census import summaries
+from vra_lib.workbench import COLOURS, COUNT, SampleCensus, joined, page, plural
 
 if run_dir:
-    banner(vra_lib.load(run_dir))
+    page.banner(vra_lib.load(run_dir))
 rng = np.random.default_rng(vra_lib.DEFAULT_SEED)
-cases = read_cases(cases_file) if cases_file else with_children_and_mail(draw_cases(rng, blocks), rng)
+rates = [percent / 100 for percent in percents]
+census = SampleCensus.read(cases_file, rates) if cases_file else SampleCensus.simulate(blocks, rates, rng)
+cases = census.cases
 GROUPS = {"black": "Black", "hispanic": "Hispanic", "other": "Other", "total": "All adults"}
 RACES = ["black", "hispanic", "other"]
 WITH_YOUNG = {f"{race}_under_18": f"{GROUPS[race]} under 18" for race in RACES} | {"population": "All ages"}
@@ -48,13 +44,13 @@ PLACES = {"block": "blocks", "ara": "ARAs", "office": "district offices"}
 ESTIMATORS = {"ratio": "Block design", "royall": "Royall", "horvitz-thompson": "Horvitz-Thompson"}
 adults = cases[RACES].sum()
 focus = "black" if adults["black"] else adults.idxmax()
-say(
+page.say(
     "The addresses are **{source}**: {cases:,} of them, in {blocks} and {aras}. Of their adults, {black:.0%} are Black "
     "and {hispanic:.0%} are Hispanic and not Black.",
     source="from your table" if cases_file else "simulated",
     cases=len(cases),
-    blocks=plural(cases.groupby(summaries.LEVELS["block"]).ngroups, "block"),
-    aras=plural(cases.groupby(summaries.LEVELS["ara"]).ngroups, "ARA"),
+    blocks=plural(census.count("block"), "block"),
+    aras=plural(census.count("ara"), "ARA"),
     **adults / adults.sum(),
 )
 
@@ -75,11 +71,10 @@ say(
 # that is unlike its stratum. Minimums and rounding move the share canvassed a little from the rate.
 
 # %%
-designs = summaries.plan(cases, [percent / 100 for percent in percents], under_18=True)
 RATE = {"rate": ("Rate", ".0%")}
 columns = {"strata": ("Strata", COUNT), "certain": ("Certain blocks", COUNT), "blocks": ("Sampled blocks", COUNT)}
 columns |= {"block_design_share": ("Canvassed: block design", ".1%"), "case_design_share": ("Case design", ".1%")}
-table(summaries.sample_sizes(designs), RATE | columns, "Sample sizes")
+page.table(census.sample_sizes(), RATE | columns, "Sample sizes")
 
 # %% [markdown]
 # Costs depend on how a case is reached. Most are *mailed* a form. One whose address cannot be mailed is still sampled,
@@ -92,10 +87,10 @@ table(summaries.sample_sizes(designs), RATE | columns, "Sample sizes")
 # The table also gives the expected number of blocks with any such case to canvass (the paper's Tables 4 and 5).
 
 # %%
-work = summaries.canvassed(cases, designs) if "delivery" in cases else pd.DataFrame()
+work = census.canvassed()
 columns = {"design": "Design", **RATE, "delivery": "Kind", "of": ("Cases in all", COUNT)}
 columns |= {"cases": ("Cases canvassed", COUNT), "blocks": ("In blocks", COUNT)}
-table(work, columns, "Mail and other cases", empty="Your table has no column named delivery.")
+page.table(work, columns, "Mail and other cases", empty="Your table has no column named delivery.")
 
 # %% [markdown]
 # ## Formulas, and a check on them
@@ -113,19 +108,19 @@ table(work, columns, "Mail and other cases", empty="Your table has no column nam
 
 # %%
 MOST_GAP, MOST_ERROR_GAP = 0.5, 0.25
-all_ages = summaries.area_moments(designs)
+all_ages = census.moments()
 areas = all_ages[all_ages["characteristic"].isin(GROUPS)]
-lowest, names = min(designs), {"characteristic": GROUPS | WITH_YOUNG, "level": LEVELS, "estimator": ESTIMATORS}
+lowest, names = min(rates), {"characteristic": GROUPS | WITH_YOUNG, "level": LEVELS, "estimator": ESTIMATORS}
 
 
 def show(rows, columns, caption, **options):
     """Show a table with its groups, levels and estimators spelled out."""
     spelled = {name: rows[name].map(labels) for name, labels in names.items() if name in rows}
-    table(rows.assign(**spelled), columns, caption, **options)
+    page.table(rows.assign(**spelled), columns, caption, **options)
 
 
 # %%
-check = pd.concat(summaries.against_samples(design, 300, rng) for design in designs[lowest])
+check = census.against_samples(lowest, 300, rng)
 assert (check.query("estimator != 'ratio'")["worst_mean"] < MOST_GAP).all()
 over_offices = {"uncertain": "sum", "worst_mean": "max", "error_gap": "max"}
 check = check.groupby(["characteristic", "estimator", "level"], as_index=False, sort=False).agg(over_offices)
@@ -150,7 +145,7 @@ show(check, columns, "The formulas against 300 samples", empty="No area has a sa
 # $$\frac{\sqrt{V_i}}{E_i}, \qquad \frac{|E_i - T_i|}{T_i}, \qquad \frac{\sqrt{V_i + (E_i - T_i)^2}}{T_i}.$$
 
 # %% tags=["worked"]
-design, column = designs[lowest][0], list(GROUPS).index(focus)
+design, column = census.designs[lowest][0], list(GROUPS).index(focus)
 office = design.office
 stratum = design.strata[0] if design.strata else [office.cases.argmax()]  # or a block that is counted in full
 by_block = pd.Series(office.values[:, column]).groupby(office.block_of).agg(M="size", total="sum", S2="var")
@@ -167,7 +162,7 @@ rmse = np.sqrt(variance + (expected - true) ** 2)
 library = areas.query("rate == @lowest and characteristic == @focus and estimator == 'royall' and level == 'block'")
 library = library.merge(office.blocks.loc[[i]])[["true", "expected", "variance", "rmse"]]
 assert np.allclose([[true, expected, variance, rmse]], library)
-say(
+page.say(
     "Of its stratum, block {block} has the most {group} adults: {true:,.0f}. At {rate:.0%}, Royall's estimate of them "
     "has an expectation of {expected:,.1f} and a variance of {variance:,.1f}, and so an RMSE of {rmse:,.1f}.",
     block=office.blocks["block"][i],
@@ -188,10 +183,10 @@ say(
 # approximate, though, so the finding calls an estimator *best* whenever its error is within a twentieth of the least.
 
 # %%
-summary = summaries.summarize(areas)
+summary = census.summarize(areas)
 for group in summary["characteristic"].unique().remove_unused_categories():
-    say("**{name}**", name=GROUPS[group])
-    figures.errors_by_rate(summary.query("characteristic == @group"), LEVELS, ESTIMATORS)
+    page.say("**{name}**", name=GROUPS[group])
+    census.draw_errors(summary.query("characteristic == @group"), LEVELS, ESTIMATORS)
 CELL = {"characteristic": "Group", "level": "Level", "estimator": "Estimator", **RATE, "areas": ("Areas", COUNT)}
 columns = {"cv": ("CV", ".1%"), "bias": ("Relative bias", ".1%"), "rmse": ("Relative RMSE", ".1%")}
 show(summary, CELL | columns, "Mean errors")
@@ -202,7 +197,7 @@ show(summary, CELL | columns, "Mean errors")
 
 # %%
 columns = {"expected": ("Expected count", ".2f"), "se": ("Standard error", ".2f"), "rmse": ("RMSE", ".2f")}
-zeros = summaries.true_zeros(areas)
+zeros = census.true_zeros(areas)
 show(zeros, CELL | columns, "Means where the true count is zero")
 
 # %% [markdown]
@@ -230,15 +225,17 @@ def by_age(all_ages):
 
 
 # %%
-with_young = summaries.summarize(all_ages)
+with_young = census.summarize(all_ages)
 ages = by_age(all_ages)
 if len(ages):
-    with drawing("Each race's least mean relative error in blocks, for adults and for children.", height=2.8) as (ax,):
+    with page.drawing("Each race's least mean relative error in blocks, for adults and for children.", height=2.8) as (
+        ax,
+    ):
         bars = (100 * ages.drop(columns="blocks")).reset_index().melt("index", var_name="Age")
         sns.barplot(bars, x="index", y="value", hue="Age", palette=[COLOURS["guide"], COLOURS["model"]], ax=ax)
         ax.set(xlabel="Race", ylabel="Mean relative RMSE (%)")
     columns = {"index": "Race", "blocks": ("Blocks with both", COUNT)} | {age: (age, ".1%") for age in ages.columns[:2]}
-    table(ages.reset_index(), columns, "The least mean relative RMSE, on the same blocks")
+    page.table(ages.reset_index(), columns, "The least mean relative RMSE, on the same blocks")
 columns = {"cv": ("CV", ".1%"), "bias": ("Relative bias", ".1%"), "rmse": ("Relative RMSE", ".1%")}
 young, absent = with_young[with_young["characteristic"].isin(WITH_YOUNG)], "Your table has no columns for them."
 show(young, CELL | columns, "Children and all ages: mean errors", empty=absent)
@@ -251,17 +248,17 @@ show(young, CELL | columns, "Children and all ages: mean errors", empty=absent)
 # square of the bias.
 
 # %%
-parts = summaries.royall_variance(designs, focus)
+parts = census.royall_variance(focus)
 labels = {"own": "Own cases", "stratum": "Stratum's mean", "covariance": "Covariance", "variance": "Variance"}
 columns = {name: (label, ",.2f") for name, label in (labels | {"mse": "Mean squared error"}).items()}
-table(parts, RATE | columns, f"Royall's estimate of {GROUPS[focus]} adults in a block that is not certain")
+page.table(parts, RATE | columns, f"Royall's estimate of {GROUPS[focus]} adults in a block that is not certain")
 
 # %% [markdown]
 # **A larger area can have a larger relative bias.** Blocks with a true zero drop out of the blocks' mean, but the
 # people wrongly put in them still count in their ARA.
 
 # %%
-bias = summaries.bias_by_level(summary)
+bias = census.bias_by_level(summary)
 columns = {level: (label, ".1%") for level, label in LEVELS.items()}
 show(bias, {"characteristic": "Group", **RATE, **columns}, "Royall's mean relative bias")
 
@@ -270,10 +267,10 @@ show(bias, {"characteristic": "Group", **RATE, **columns}, "Royall's mean relati
 # toward the block's own count, and jumps when the strata are drawn again.
 
 # %%
-trends = summaries.conflicting_trends(areas, focus)
+trends = census.conflicting_trends(areas, focus)
 columns = {"se": ("Mean standard error", ".2f"), "cv": ("Mean CV", ".1%")}
 columns |= {"falls": ("Blocks whose error fell", COUNT), "conflicts": ("Of those, CV rose", COUNT)}
-table(trends, RATE | columns, f"The block design's estimate of {GROUPS[focus]} adults, against the rate before")
+page.table(trends, RATE | columns, f"The block design's estimate of {GROUPS[focus]} adults, against the rate before")
 
 # %% [markdown]
 # ## Finding
@@ -419,8 +416,8 @@ def conflict_finding(trends):
 
 
 # %%
-say("**{lead}**", lead=group_finding(summary, focus))
-bullets(
+page.say("**{lead}**", lead=group_finding(summary, focus))
+page.bullets(
     [
         *(group_finding(summary, group) for group in summary["characteristic"].unique() if group != focus),
         *estimator_findings(summary),
@@ -430,8 +427,8 @@ bullets(
         check_finding(check),
     ]
 )
-say("Of the three oddities, with the first and the last for {group}:", group=adults_of(focus))
-bullets([variance_finding(parts), bias_finding(bias), conflict_finding(trends)])
+page.say("Of the three oddities, with the first and the last for {group}:", group=adults_of(focus))
+page.bullets([variance_finding(parts), bias_finding(bias), conflict_finding(trends)])
 
 # %% [markdown]
 # **The paper's finding.** In South Boston, Royall's variance for Black adults rose from 8.1 at 10% to 14.4 at 40%,
@@ -443,4 +440,4 @@ bullets([variance_finding(parts), bias_finding(bias), conflict_finding(trends)])
 # US Census Bureau. A study of sampling for the count, on four district offices of the 1990 census.
 
 # %%
-versions()
+page.versions()

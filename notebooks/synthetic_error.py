@@ -27,27 +27,26 @@ import pandas as pd
 from scipy import stats
 
 import vra_lib
-from vra_lib.data.block_tables import read_coverage_blocks
-from vra_lib.data.synthetic.blocks import CoverageTruth, draw_coverage_blocks
-from vra_lib.reporting.display import COUNT, banner, bullets, plural, say, stop_unless, table, versions
-from vra_lib.reporting.figures import companions as figures
-from vra_lib.studies.chance import against_ninety, coverage_error, joined, margin
-from vra_lib.studies.subject import Subject, fallbacks
-from vra_lib.studies.synthetic_error import fitting, tables
-from vra_lib.studies.synthetic_error.domain import split_domains, synthetic_estimates, undercount_interval
-from vra_lib.studies.synthetic_error.section_203 import MIN_PEOPLE, purely_synthetic
-from vra_lib.support.errors import listed
+from vra_lib.workbench import (
+    COUNT,
+    Blocks,
+    Subject,
+    against_ninety,
+    coverage_error,
+    joined,
+    listed,
+    margin,
+    page,
+    plural,
+)
 
 run = vra_lib.load(run_dir) if run_dir else vra_lib.run(lmg=lmg)
 seed = run.info["seed"]
 rng = np.random.default_rng(seed)
-if blocks_file:
-    rows = read_coverage_blocks(blocks_file)
-else:
-    rows = draw_coverage_blocks(rng, *tables.SIZE, CoverageTruth(), in_detail=True)
-domains = split_domains(rows)
-banner(run)
-say(
+blocks = Blocks.read(blocks_file) if blocks_file else Blocks.simulate(rng)
+rows, domains = blocks.rows, blocks.domains
+page.banner(run)
+page.say(
     "The blocks are **{source}**: {blocks:,} of them in {domains}, with {sampled:,} in the sample.",
     source="from your table" if blocks_file else "simulated",
     blocks=sum(domain.data_defined.shape[1] for domain in domains),
@@ -70,7 +69,7 @@ say(
 # dot as large as its census count.
 
 # %%
-figures.block_rates(domains[0].trials.sum(axis=1), domains[0].successes.sum(axis=1))
+blocks.draw_rates()
 
 # %% [markdown]
 # ## An effect for every block
@@ -84,25 +83,25 @@ figures.block_rates(domains[0].trials.sum(axis=1), domains[0].successes.sum(axis
 # apart, so their agreement, which R-hat measures, means something.
 
 # %%
-room = max(domain.sampled for domain in domains)
-fits = [fitting.fit(domain, room=room, seed=seed) for domain in domains]
-first = dict(zip(fitting.TERMS, fits[0].warm_up[:, :60].transpose(2, 0, 1), strict=True))
-figures.chains({"Match intercept": first["intercept match"], "Correlation": first["correlation"]})
+fits = blocks.fit(seed)
+blocks.draw_chains(fits[0], {"intercept match": "Match intercept", "correlation": "Correlation"})
 
 # %%
-fitted = tables.parameters(fits)
+fitted = blocks.parameters(fits)
 columns = {
     "sampled": ("Blocks", COUNT),
     "r_hat": ("Largest R-hat", ".3f"),
     "min_ess": ("Fewest effective draws", COUNT),
 }
-table(fitted, {"domain": "Domain", **columns, "divergences": ("Divergences", COUNT)}, "How the chains behaved")
-bullets(f"Domain {fit.domain.name} did not converge, so it has no model estimate." for fit in fits if not fit.converged)
-stop_unless(fitted["converged"].any(), "No domain has a model estimate.")
+page.table(fitted, {"domain": "Domain", **columns, "divergences": ("Divergences", COUNT)}, "How the chains behaved")
+page.bullets(
+    f"Domain {fit.domain.name} did not converge, so it has no model estimate." for fit in fits if not fit.converged
+)
+page.stop_unless(fitted["converged"].any(), "No domain has a model estimate.")
 if not blocks_file:
-    fitted = pd.concat([fitted, tables.true_parameters(CoverageTruth()).to_frame().T.assign(domain="Nation's truth")])
-columns = {term: (term.capitalize().replace(" ce", ", CE").replace(" m", ", m"), ".2f") for term in fitting.TERMS}
-table(fitted, {"domain": "Domain", **columns}, "Posterior means")
+    fitted = pd.concat([fitted, blocks.true_parameters().to_frame().T.assign(domain="Nation's truth")])
+columns = {term: (term.capitalize().replace(" ce", ", CE").replace(" m", ", m"), ".2f") for term in Blocks.TERMS}
+page.table(fitted, {"domain": "Domain", **columns}, "Posterior means")
 
 # %% [markdown]
 # ## Could the model have made these data?
@@ -113,11 +112,11 @@ table(fitted, {"domain": "Domain", **columns}, "Posterior means")
 # to them. The number of checks that fail is put to a one-sided binomial test against 5%, at the 5% level.
 
 # %%
-checks = tables.predictive_checks(fits, rng)
+checks = blocks.predictive_checks(fits, rng)
 checks["verdict"] = np.where(checks["inside"], "Yes", "No")
 columns = {"observed": ("Observed", ".4f"), "low": ("95% from", ".4f"), "high": ("to", ".4f"), "verdict": "Inside"}
-table(checks.query("statistic == 'ratio'"), {"domain": "Domain", **columns}, "The ratio of the rates (Table 1.A)")
-table(checks.query("statistic == 'error'"), {"domain": "Domain", **columns}, "Its standard error (Table 1.B)")
+page.table(checks.query("statistic == 'ratio'"), {"domain": "Domain", **columns}, "The ratio of the rates (Table 1.A)")
+page.table(checks.query("statistic == 'error'"), {"domain": "Domain", **columns}, "Its standard error (Table 1.B)")
 
 # %% [markdown]
 # ## The undercount
@@ -131,19 +130,19 @@ table(checks.query("statistic == 'error'"), {"domain": "Domain", **columns}, "It
 # 1 - \frac{C}{\hat{N} \pm 1.645 \, \text{se}}.$$
 
 # %%
-low, high = undercount_interval(census=1_000_000, estimate=1_010_000, error=5000)
-say(
+low, high = blocks.undercount_interval(census=1_000_000, estimate=1_010_000, error=5000)
+page.say(
     "In the paper's example, a census of 1,000,000 and an estimate of 1,010,000 with a standard error of 5,000 give "
     "an undercount of {low:.2%} to {high:.2%}.",
     low=low,
     high=high,
 )
-undercounts = tables.undercounts(fits, rng)
-figures.undercounts(undercounts)
+undercounts = blocks.undercounts(fits, rng)
+blocks.draw_undercounts(undercounts)
 columns = {"census": ("Census", COUNT), "estimate": ("Estimate", COUNT), "error": ("Standard error", COUNT)}
 columns |= {"low": ("Undercount from", ".2%"), "high": ("to", ".2%")}
 columns |= {} if blocks_file else {"true_undercount": ("Truth", ".2%")}
-table(undercounts, {"domain": "Domain", "method": "Method", **columns}, "Undercount intervals (Table 2)")
+page.table(undercounts, {"domain": "Domain", "method": "Method", **columns}, "Undercount intervals (Table 2)")
 
 # %% [markdown]
 # Here is the first row, from the table of blocks. Each rate is a ratio of weighted sums. With $w_b$ for the sampling
@@ -169,7 +168,7 @@ first_domain, library = rows[rows["domain"] == rows["domain"].iloc[0]], undercou
 population = (first_domain.groupby(strata)["census"].sum() * rates["correction"]).sum()
 ends = 1 - first_domain["census"].sum() / (population + np.array([-1.645, 1.645]) * library["error"])
 assert np.allclose([population, *ends], [library["estimate"], library["low"], library["high"]])
-say(
+page.say(
     "The estimate is {people:,.0f}, an undercount of {low:.2%} to {high:.2%}.",
     people=population,
     low=ends[0],
@@ -180,7 +179,9 @@ say(
 by_stratum = rates.reset_index().replace({"owner": {0: "Renters", 1: "Owners"}})
 columns = {name: {"post_stratum": "Group", "owner": "Tenure"}[name] for name in strata} | {"census": ("Census", COUNT)}
 columns |= {"dd": ("DD rate", ".1%"), "ce": ("CE rate", ".1%"), "match": ("Match rate", ".1%")}
-table(by_stratum, columns | {"correction": ("Coverage correction factor", ".3f")}, "The post-strata, over all domains")
+page.table(
+    by_stratum, columns | {"correction": ("Coverage correction factor", ".3f")}, "The post-strata, over all domains"
+)
 
 # %% [markdown]
 # ## What weights and post-strata change
@@ -195,9 +196,9 @@ table(by_stratum, columns | {"correction": ("Coverage correction factor", ".3f")
 # %%
 def changes_without(rows):
     """Return how far each domain's synthetic estimate moves without each optional column, in its standard errors."""
-    estimate, error = synthetic_estimates(split_domains(rows))
+    estimate, error = Blocks(rows).synthetic_estimates()
     given = rows.filter(["weight", "post_stratum"])
-    moved = {name: synthetic_estimates(split_domains(rows.drop(columns=name)))[0] - estimate for name in given}
+    moved = {name: Blocks(rows.drop(columns=name)).synthetic_estimates()[0] - estimate for name in given}
     return pd.DataFrame(moved, index=rows["domain"].unique()).div(np.maximum(error, 1e-9), axis=0)
 
 
@@ -206,7 +207,7 @@ unequal = list(weight.groupby(in_sample["domain"]).nunique().loc[lambda kinds: k
 OPTIONAL = {"weight": "weights", "post_stratum": "finer post-strata"}
 columns = {"index": "Domain"} | {name: (f"Without the {OPTIONAL[name]}", "+.2f") for name in changes}
 caption, absent = "Change in the synthetic estimate, in standard errors", "These blocks have neither column."
-table(changes.dropna(how="all").reset_index(), columns, caption, empty=absent)
+page.table(changes.dropna(how="all").reset_index(), columns, caption, empty=absent)
 
 # %% [markdown]
 # ## Which interval holds the truth?
@@ -225,12 +226,12 @@ table(changes.dropna(how="all").reset_index(), columns, caption, empty=absent)
 # %%
 seeds = range(seed + 1, seed + 1 + nations)
 worlds = {"Census first": False, "People first": True}
-simulated = {world: tables.simulated_intervals(seeds, people_first=flag) for world, flag in worlds.items()}
+simulated = {world: Blocks.simulated_intervals(seeds, people_first=flag) for world, flag in worlds.items()}
 
 
 def with_margins(intervals):
     """Score each method in one world, with the margins of its coverage and its bias."""
-    scores = tables.score(intervals).set_index("method")
+    scores = Blocks.score(intervals).set_index("method")
     by_nation = intervals.groupby(["method", "seed"])["bias"].mean().groupby("method")
     scores = scores.assign(nations=by_nation.size(), bias_se=by_nation.sem())
     scores["held_se"] = coverage_error(scores["held_se"], scores["intervals"])
@@ -243,7 +244,7 @@ held = pd.concat(with_margins(intervals).assign(world=world) for world, interval
 columns = {"intervals": ("Intervals", COUNT), "unconverged": ("Unconverged", COUNT), "held": ("Hold the truth", ".0%")}
 columns |= {"held_se": ("Monte Carlo error", ".0%"), "width": ("Width", ".1%"), "bias": ("Bias", "+.2%")}
 columns |= {"bias_se": ("Its Monte Carlo error", ".2%"), "rmse": ("RMSE", ".2%")}
-table(held, {"world": "World", "method": "Method", **columns}, "Simulated 90% intervals")
+page.table(held, {"world": "World", "method": "Method", **columns}, "Simulated 90% intervals")
 
 # %% [markdown]
 # ## The same question for Section 203
@@ -260,19 +261,21 @@ table(held, {"world": "World", "method": "Method", **columns}, "Simulated 90% in
 # %%
 subject = Subject.of(run, lmg)
 outcome = subject.fit("mln-d", replicates=True)
-borrowed = purely_synthetic(subject, outcome, run.truth).replace({"lep": "Limited English", "ill": "Illiteracy"})
-say("{about}", about=subject.description)
-bullets(fallbacks({"MLN-D": outcome}))
+borrowed = subject.purely_synthetic(outcome).replace({"lep": "Limited English", "ill": "Illiteracy"})
+page.say("{about}", about=subject.description)
+page.fallbacks({"MLN-D": outcome})
 columns = {"areas": ("Areas", COUNT), "share": ("Of all", ".0%"), "rate": ("Mean rate", ".1%")}
 columns |= {"stated": ("Stated error", ".1%"), "effect": ("Area effect", ".1%"), "total": ("Both", ".1%")}
 if "actual" in borrowed:
     columns |= {"scored": ("Areas scored", COUNT), "stated_scored": ("Their stated error", ".1%")}
     columns |= {"total_scored": ("With their area effect", ".1%"), "actual": ("Their actual error", ".1%")}
-    say(
+    page.say(
         "The actual error is scored where the rate is of {least} people or more, and includes their luck.",
-        least=MIN_PEOPLE,
+        least=Subject.FEWEST_SCORED,
     )
-table(borrowed, {"stage": "Rate", **columns}, "Purely synthetic rates", empty="Every area has its own respondents.")
+page.table(
+    borrowed, {"stage": "Rate", **columns}, "Purely synthetic rates", empty="Every area has its own respondents."
+)
 
 # %% [markdown]
 # ## Finding
@@ -384,8 +387,8 @@ def section_203_findings(group, borrowed):
 
 
 # %%
-say("**{lead}**", lead=" ".join(answer(held)))
-bullets(
+page.say("**{lead}**", lead=" ".join(answer(held)))
+page.bullets(
     [
         *(accuracy_finding(world, intervals) for world, intervals in simulated.items()),
         check_finding(checks),
@@ -404,4 +407,4 @@ bullets(
 # Keller, A. *Assessing Synthetic Error Via Markov Chain Monte Carlo Techniques*. US Census Bureau.
 
 # %%
-versions("pymc", "nutpie")
+page.versions("pymc", "nutpie")

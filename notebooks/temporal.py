@@ -26,7 +26,6 @@ baseline = False  # also fit baseline-category logits
 covariates = True  # use two covariates from the same survey, and compare with a fit that has none
 
 # %%
-from dataclasses import replace
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -35,16 +34,7 @@ import seaborn as sns
 from scipy.special import expit
 
 import vra_lib
-from vra_lib.models.temporal import comparison
-from vra_lib.models.temporal.fitting import Sampler
-from vra_lib.models.temporal.structures import STRUCTURES
-from vra_lib.reporting.display import COUNT, banner, bullets, plural, say, stop_if_thin, stop_unless, table, versions
-from vra_lib.reporting.figures import temporal as figures
-from vra_lib.reporting.figures.canvas import COLOURS, drawing, guide
-from vra_lib.studies import temporal
-from vra_lib.studies.chance import joined, margin
-from vra_lib.studies.history import History
-from vra_lib.support.errors import listed
+from vra_lib.workbench import COLOURS, COUNT, History, joined, listed, margin, page, plural
 
 if run_dir:
     runs = [vra_lib.load(folder) for folder in [*earlier_dirs, run_dir]]
@@ -52,12 +42,12 @@ else:
     with TemporaryDirectory() as folder:
         runs = [vra_lib.run(*vra_lib.simulate(folder, period=period), lmg=lmg) for period in (1, 2, 3)]
 history = History.of(runs, lmg)
-seed, prior = runs[-1].info["seed"], runs[-1].info["parameters"]["bayes"]["prior"]
+seed = runs[-1].info["seed"]
 rng = np.random.default_rng(seed)
-banner(runs[-1])
-say("The group is {name}, in {areas}.", name=history.group.name, areas=plural(len(history.areas), "area"))
-bullets(history.cautions)
-stop_if_thin(history.thinness)
+page.banner(runs[-1])
+page.say("The group is {name}, in {areas}.", name=history.group.name, areas=plural(len(history.areas), "area"))
+page.bullets(history.cautions)
+page.stop_if_thin(history.thinness)
 
 # %% [markdown]
 # ## The data
@@ -76,7 +66,7 @@ effective = history.panel.counts.sum(axis=1)
 periods = {"period": history.labels, "areas": (effective > 0).sum(axis=1), "effective": effective.sum(axis=1)}
 columns = {"areas": ("Areas sampled", COUNT), "n": ("Respondents", COUNT), "effective": ("Effective", COUNT)}
 rows = pd.DataFrame(periods).assign(n=np.nansum(history.estimates("n"), axis=1))
-table(rows, {"period": "Period", **columns}, "The periods")
+page.table(rows, {"period": "Period", **columns}, "The periods")
 
 # %% [markdown]
 # ## The model
@@ -94,17 +84,15 @@ table(rows, {"period": "Period", **columns}, "The periods")
 # Stationarity is not imposed. Each entry of $A$ has a normal prior with sd 0.5, which favours it mildly.
 
 # %%
-bare = replace(history.panel, design=history.panel.design[..., :1])  # the intercepts alone
-panel = history.panel if covariates else bare
-sampler = Sampler(panel, "nested", prior)
-names = list(STRUCTURES) if restricted else ["var", "no-time"]
+sampler = history.sampler(covariates=covariates)
+names = list(History.STRUCTURES) if restricted else ["var", "no-time"]
 if restricted and len(runs) == 2:
     names.remove("var-by-period")  # with one transition, it is the temporal model itself
 fits = {name: sampler.fit(name, draws=draws, seed=seed) for name in names}
 if baseline:
-    fits["baseline"] = Sampler(panel, "baseline", prior).fit("var", draws=draws, seed=seed)
-if restricted and panel.design.shape[2] > 1:
-    fits["bare"] = Sampler(bare, "nested", prior).fit("var", draws=draws, seed=seed)
+    fits["baseline"] = history.sampler("baseline", covariates=covariates).fit("var", draws=draws, seed=seed)
+if restricted and covariates and history.has_covariates:
+    fits["bare"] = history.sampler(covariates=False).fit("var", draws=draws, seed=seed)
 
 # %%
 LABELS = {
@@ -118,11 +106,11 @@ LABELS = {
 }
 columns = {"draws": ("Draws", COUNT), "r_hat": ("Largest R-hat", ".3f"), "min_ess": ("Fewest effective draws", COUNT)}
 columns |= {"divergences": ("Divergences", COUNT), "steps": ("Steps a draw", ".0f"), "seconds": ("Seconds", ".0f")}
-table(temporal.sampling(fits).replace({"fit": LABELS}), {"fit": "Model", **columns}, "How the chains behaved")
+page.table(history.sampling(fits).replace({"fit": LABELS}), {"fit": "Model", **columns}, "How the chains behaved")
 unconverged = [LABELS[name] for name, fit in fits.items() if not fit.converged]
-bullets(f"{label}: did not converge, and is left out below." for label in unconverged)
+page.bullets(f"{label}: did not converge, and is left out below." for label in unconverged)
 fits = {name: fit for name, fit in fits.items() if fit.converged}
-stop_unless({"var", "no-time"} <= set(fits), "The comparison needs the temporal and no-time fits. Try more draws.")
+page.stop_unless({"var", "no-time"} <= set(fits), "The comparison needs the temporal and no-time fits. Try more draws.")
 
 # %% [markdown]
 # Read a row of $A$ as "this stage's effect now, from each stage's effect a period ago". A diagonal entry near 1 is a
@@ -130,7 +118,7 @@ stop_unless({"var", "no-time"} <= set(fits), "The comparison needs the temporal 
 
 # %%
 full, stages = fits["var"], {"cit": "CIT", "lep": "LEP", "ill": "ILL"}
-dynamics = temporal.dynamics(full).replace({"stage": stages})
+dynamics = history.dynamics(full).replace({"stage": stages})
 
 
 def entries(kind):
@@ -139,9 +127,11 @@ def entries(kind):
     return {f"{kind}_{s}{end}": (text.format(name), ".2f") for s, name in stages.items() for end, text in ends.items()}
 
 
-table(dynamics, {"stage": "Stage", **entries("from")}, "The transition matrix")
-table(dynamics, {"stage": "Stage", "sd": ("Size (sd)", ".2f"), **entries("with")}, "Innovations and their correlations")
-say("The probability that this process is stationary is {chance:.0%}.", chance=full.stationary)
+page.table(dynamics, {"stage": "Stage", **entries("from")}, "The transition matrix")
+page.table(
+    dynamics, {"stage": "Stage", "sd": ("Size (sd)", ".2f"), **entries("with")}, "Innovations and their correlations"
+)
+page.say("The probability that this process is stationary is {chance:.0%}.", chance=full.stationary)
 
 # %% [markdown]
 # ## Do the simpler models' assumptions hold?
@@ -155,9 +145,9 @@ say("The probability that this process is stationary is {chance:.0%}.", chance=f
 # which is referred to a chi-square. A p-value under 0.05 rejects the assumption. A larger one does not confirm it.
 
 # %%
-tests = comparison.assumption_tests(full)
+tests = history.assumption_tests(full)
 columns = {"df": ("Constraints", COUNT), "statistic": ("Wald statistic", ",.1f"), "p_value": ("p-value", ".4f")}
-table(tests, {"assumption": "Assumption", **columns}, "Tests within the full model")
+page.table(tests, {"assumption": "Assumption", **columns}, "Tests within the full model")
 
 # %% [markdown]
 # The first row holds all nine entries of $A$ at zero.
@@ -167,7 +157,7 @@ entries_drawn = full.transition[:, 0].reshape(-1, 9)
 centre, spread = entries_drawn.mean(axis=0), np.cov(entries_drawn.T)
 wald = centre @ np.linalg.inv(spread) @ centre
 assert np.isclose(wald, tests["statistic"][0])
-say("From {draws:,} draws of the matrix, the statistic is {wald:,.1f}.", draws=len(entries_drawn), wald=wald)
+page.say("From {draws:,} draws of the matrix, the statistic is {wald:,.1f}.", draws=len(entries_drawn), wald=wald)
 
 # %% [markdown]
 # A second route scores each model by its maximum log-likelihood, less its number of parameters, as Akaike does. The
@@ -175,11 +165,11 @@ say("From {draws:,} draws of the matrix, the statistic is {wald:,.1f}.", draws=l
 # behind by more than twice the standard error, which is taken over areas, fits clearly worse.
 
 # %%
-ranked = comparison.rank_fits({name: fit for name, fit in fits.items() if name != "bare"}, rng)
+ranked = history.rank({name: fit for name, fit in fits.items() if name != "bare"}, rng)
 ranking = ranked.sort_values("behind").replace({"structure": LABELS})
 columns = {"loglik": ("Maximum log-likelihood", ",.1f"), "parameters": ("Parameters", COUNT)}
 columns |= {"behind": ("Behind the best", ",.1f"), "behind_se": ("Standard error", ",.1f")}
-table(ranking, {"structure": "Model", **columns}, "The models, best first")
+page.table(ranking, {"structure": "Model", **columns}, "The models, best first")
 
 # %% [markdown]
 # One shared effect makes every correlation 1. That is the edge of what the full model allows, where Wald's test does
@@ -191,9 +181,11 @@ table(ranking, {"structure": "Model", **columns}, "The models, best first")
 # the effect is shared by the logits of the three conditional rates.
 
 # %%
-shared = comparison.shared_effect_test(ranked)
+shared = history.shared_effect_test(ranked)
 columns = {"df": ("Constraints", COUNT), "statistic": ("G", ",.1f"), "p_value": ("p-value", ".4f")}
-table(shared, {"assumption": "Assumption", **columns}, "The test of a shared effect", empty="It has no fit to test.")
+page.table(
+    shared, {"assumption": "Assumption", **columns}, "The test of a shared effect", empty="It has no fit to test."
+)
 tests = pd.concat([tests, shared], ignore_index=True) if len(shared) else tests
 
 # %% [markdown]
@@ -204,10 +196,8 @@ tests = pd.concat([tests, shared], ignore_index=True) if len(shared) else tests
 # %%
 typical = np.nan_to_num(history.estimates("n")).mean(axis=0)
 shown = np.argsort(typical)[(np.array([0.5, 0.8, 0.98]) * (len(typical) - 1)).astype(int)]
-logits = np.concatenate([full.logits, full.forecast(rng)[:, None]], axis=1)[..., shown]
 titles = [f"{history.areas['geo_name'].iloc[i].split(',')[0]}\n{typical[i]:,.0f} respondents a period" for i in shown]
-direct = history.estimates("lep_direct") / history.estimates("vot")
-figures.paths(history.labels, titles, direct[:, shown], temporal.lep_shares(logits, "nested"))
+history.draw_paths(full, shown, titles, rng)
 
 # %% [markdown]
 # ## How much does the past help?
@@ -226,7 +216,7 @@ figures.paths(history.labels, titles, direct[:, shown], temporal.lep_shares(logi
 # test takes areas to be independent, and so leaves out the luck that they have in common.
 
 # %%
-last = temporal.last_period(history, fits, by_unit=True)
+last = history.last_period(fits, by_unit=True)
 methods = {"no-time": ("Last period alone", "mln-f"), "var": ("Temporal", "temporal")}
 if "truth" in last:
     methods = {"direct": ("Direct", "direct"), "run": ("The run's method", "model"), **methods}
@@ -245,19 +235,19 @@ def is_clear(errors, rival, tests=1):
 
 def scored_by_size(errors, sizes):
     """Return the root mean squares, with the change that the past makes and whether it is clear."""
-    scores = temporal.root_mean_squares(errors, sizes)
+    scores = History.root_mean_squares(errors, sizes)
     clear = [is_clear(errors[sizes == size], "no-time", len(scores) - 1) for size in scores["size"][:-1]]
-    clear.append(is_clear(errors[sizes != temporal.UNSAMPLED], "no-time"))
+    clear.append(is_clear(errors[sizes != History.UNSAMPLED], "no-time"))
     return scores.assign(change=scores["var"] / scores["no-time"] - 1, clear=clear)
 
 
 # %%
 scores = scored_by_size(errors, scored["size"])
-figures.by_size(scores, methods, measure)
+history.draw_by_size(scores, methods, measure)
 columns = {name: (label, ".2%") for name, (label, _) in methods.items()}
 columns = {"size": "Respondents", "areas": ("Areas", COUNT), **columns, "change": ("Change from the past", "+.0%")}
 verdicts = np.where(scores["clear"], "Yes", "No")
-table(scores.assign(clear=verdicts), columns | {"clear": "Clear"}, f"{measure} of the LEP share")
+page.table(scores.assign(clear=verdicts), columns | {"clear": "Clear"}, f"{measure} of the LEP share")
 
 # %% [markdown]
 # Here is the temporal model's entry for the class with the most areas, from the posterior draws of the logits.
@@ -270,7 +260,7 @@ shares = citizen * limited
 misses = shares.mean(axis=0) - last["truth"][members] if "truth" in last else shares.std(axis=0)
 by_hand = np.sqrt(np.mean(misses**2))
 assert np.isclose(by_hand, biggest["var"])
-say(
+page.say(
     "Class {size} has {areas}, and its entry is {value:.2%}.",
     size=biggest["size"],
     areas=plural(len(members), "area"),
@@ -282,10 +272,10 @@ say(
 # run gave it, and its sd includes the doubt about that part.
 
 # %%
-places = temporal.last_period(history, fits)
+places = history.last_period(fits)
 columns = {"geo_id": "Code", "geo_name": "Area", "n": ("Respondents", COUNT), "direct": ("Direct", ".1%")}
 columns |= {"no-time": ("Last period alone", ".1%"), "var": ("Temporal", ".1%"), "var_sd": ("Its sd", ".1%")}
-table(places.sort_values("n", ascending=False), columns, "LEP share of adults in the last period", limit=100)
+page.table(places.sort_values("n", ascending=False), columns, "LEP share of adults in the last period", limit=100)
 
 # %% [markdown]
 # ## A warning about the covariates
@@ -316,9 +306,11 @@ noise = {label: noise_share(everyone[name], everyone["n"]) for name, label in me
 noise = noise if covariates else {}
 overlap = (history.estimates("vot")[-1] / everyone["adults"]).dropna()
 if noise:
-    with drawing("The number of areas by the group's part of their adults, with a tenth marked.", height=2.6) as (ax,):
+    with page.drawing("The number of areas by the group's part of their adults, with a tenth marked.", height=2.6) as (
+        ax,
+    ):
         sns.histplot(x=100 * overlap, bins=30, color=COLOURS["temporal"], ax=ax)
-        ax.axvline(10, **guide(label="A tenth"))
+        ax.axvline(10, **page.guide(label="A tenth"))
         ax.set(xlabel="Overlap in the last period (% of adults)", ylabel="Areas")
 
 # %% [markdown]
@@ -333,12 +325,12 @@ if noise:
 # and tribal areas. So it cannot foresee a new wave of arrivals.
 
 # %%
-ahead = temporal.forecast(history, full, rng).sort_values("p_covered", ascending=False)
+ahead = history.forecast(full, rng).sort_values("p_covered", ascending=False)
 ahead["now"] = np.where(ahead["covered_before"] == 1, "Yes", "No")
 columns = {"geo_id": "Code", "geo_name": "Area", "now": "Covered now", "lep_before": ("LEP now", COUNT)}
 columns |= {"lep": ("LEP next", COUNT), "lep_low": ("90% from", COUNT), "lep_high": ("to", COUNT)}
 columns |= {"lep_prop": ("Share of citizens", ".1%"), "p_covered": ("Chance of coverage", ".0%")}
-table(ahead, columns, "The forecast, likeliest first", limit=100)
+page.table(ahead, columns, "The forecast, likeliest first", limit=100)
 
 # %% [markdown]
 # ## Finding
@@ -363,7 +355,7 @@ def answer(scores, measure, has_truth=True):
 def class_finding(scores):
     """Name every class of sample size with a clear change, and the largest of the other changes."""
     classes = scores.iloc[:-1]
-    who = classes["size"].astype(str).replace(temporal.UNSAMPLED, "no")
+    who = classes["size"].astype(str).replace(History.UNSAMPLED, "no")
     named = who + classes["change"].map(" respondents ({:+.0%})".format)
     clear, falls = classes["clear"], classes["change"] < 0
     kinds = {"helps": clear & falls, "hurts": clear & ~falls}
@@ -446,8 +438,8 @@ def covariate_finding(noise, overlap, last):
 rivals = {"direct": "direct estimates", "run": "the run's method"} if "truth" in last else {}
 if rivals and "bare" in fits:
     rivals["bare"], errors["bare"] = "itself without covariates", scored["bare"] - scored["truth"]
-say("**{lead}**", lead=answer(scores, measure, has_truth="truth" in last))
-bullets(
+page.say("**{lead}**", lead=answer(scores, measure, has_truth="truth" in last))
+page.bullets(
     [
         class_finding(scores),
         *rival_findings(errors, rivals),
@@ -472,4 +464,4 @@ bullets(
 # Section 203 Determinations*. US Census Bureau, Research Report Series, Statistics 2022-06.
 
 # %%
-versions("nutpie")
+page.versions("nutpie")

@@ -32,16 +32,10 @@ import pandas as pd
 from scipy import stats
 
 import vra_lib
-from vra_lib.reporting.display import COUNT, banner, bullets, say, table, versions
-from vra_lib.reporting.figures import calibration as figures
-from vra_lib.studies import validation
-from vra_lib.studies.chance import against_ninety, coverage_error, joined, margin
-from vra_lib.studies.holdout import Holdout
-from vra_lib.studies.samples import size_class
-from vra_lib.studies.worlds import RealPopulation, chosen_worlds
+from vra_lib.workbench import COUNT, Trials, against_ninety, coverage_error, joined, margin, page, size_class
 
 if run_dir:
-    banner(vra_lib.load(run_dir))
+    page.banner(vra_lib.load(run_dir))
 
 # %% [markdown]
 # ## What the calibrated method does
@@ -69,11 +63,13 @@ if run_dir:
 
 # %%
 groups = [lmg] if lmg else ["hispanic", "chinese", "vietnamese", "korean", "navajo", "yupik"]
-others = {label: method for label, method in validation.CANDIDATES.items() if candidates and label != "As chosen"}
-contenders = validation.METHODS | others
+others = {label: method for label, method in Trials.CANDIDATES.items() if candidates and label != "As chosen"}
+contenders = Trials.METHODS | others
 seeds = range(201, 201 + max(samples, 2))
-trials = pd.concat([validation.trial(fraction, seed, contenders, groups) for seed in seeds], ignore_index=True)
-say("These places are **fictional**: {count} nations, each {size:.0%} of full size.", count=len(seeds), size=fraction)
+trials = Trials.on_nations(fraction, seeds, contenders, groups)
+page.say(
+    "These places are **fictional**: {count} nations, each {size:.0%} of full size.", count=len(seeds), size=fraction
+)
 
 
 def with_errors(measures):
@@ -85,9 +81,9 @@ def with_errors(measures):
     }
 
 
-errors = validation.errors(trials)
+errors = Trials.mean_scores(trials.scores())
 measures = {"lep_share": ("LEP share of adults", ".4f"), "ill_rate_error": ("Illiteracy rate", ".4f")}
-table(errors, {"method": "Method", **with_errors(measures)}, "Root mean squared error")
+page.table(errors, {"method": "Method", **with_errors(measures)}, "Root mean squared error")
 
 # %% [markdown]
 # A determination can be wrong in two ways. A *missed* one leaves voters without materials that the law gives them,
@@ -95,7 +91,7 @@ table(errors, {"method": "Method", **with_errors(measures)}, "Root mean squared 
 
 # %%
 measures = {"missed": ("Missed", ".1f"), "extra": ("Extra", ".1f"), "wrong": ("Both", ".1f")}
-table(errors, {"method": "Method", **with_errors(measures)}, "Wrong determinations in one sample")
+page.table(errors, {"method": "Method", **with_errors(measures)}, "Wrong determinations in one sample")
 
 # %% [markdown]
 # ## Which differences are more than chance?
@@ -130,10 +126,10 @@ def show_gaps(gaps, caption):
     """Show paired differences."""
     columns = {"rival": "Rival", "score": "Score", "gap": ("Calibrated less rival", "+.3g")}
     columns |= {"margin": ("Margin", ".3g"), "clear": "Clear"}
-    table(gaps.assign(clear=np.where(gaps["clear"], "Yes", "No")), columns, caption)
+    page.table(gaps.assign(clear=np.where(gaps["clear"], "Yes", "No")), columns, caption)
 
 
-gaps = paired(validation.scores_by_sample(trials), SCORES)
+gaps = paired(trials.scores(), SCORES)
 show_gaps(gaps, "Paired differences")
 
 # %% [markdown]
@@ -152,7 +148,7 @@ INTERVALS, ALL = {"lep_held": "LEP count", "ill_rate_held": "illiteracy rate"}, 
 
 def coverage(trials):
     """Return how often intervals hold the truth, in each class of sample size and in all, with margins about 90%."""
-    sizes = size_class(trials["n"], validation.CLASSES).cat.add_categories(ALL)
+    sizes = size_class(trials["n"], Trials.SIZE_CLASSES).cat.add_categories(ALL)
     twice = pd.concat([trials.assign(size=sizes), trials.assign(size=pd.Series(ALL, trials.index, sizes.dtype))])
     by_trial = twice.groupby(["size", "method", "seed"], observed=True)[list(INTERVALS)]
     shares, counts = (part.groupby(["size", "method"], observed=True) for part in (by_trial.mean(), by_trial.count()))
@@ -165,20 +161,20 @@ def coverage(trials):
 
 
 # %%
-every = coverage(trials)
+every = coverage(trials.rows)
 held = every[~every["method"].isin(list(others))]
-figures.coverage(held[held["size"] != ALL])
+Trials.draw_coverage(held[held["size"] != ALL])
 measures = {"lep_held": ("LEP count", ".1%"), "ill_rate_held": ("Illiteracy rate", ".1%")}
-table(held, {"size": "Respondents", "method": "Method", **with_errors(measures)}, "Intervals that hold the truth")
+page.table(held, {"size": "Respondents", "method": "Method", **with_errors(measures)}, "Intervals that hold the truth")
 if others:
     columns = {"method": "Method", **with_errors(measures)}
-    table(every[every["size"] == ALL], columns, "The same for every candidate, over all sizes")
+    page.table(every[every["size"] == ALL], columns, "The same for every candidate, over all sizes")
 
 # %% [markdown]
 # Here are both kinds of score for the official method, from its estimates and the truth.
 
 # %% tags=["worked"]
-official = trials.query("method == 'Official' and n > 0")
+official = trials.rows.query("method == 'Official' and n > 0")
 squares = (official["lep"] / official["vot"] - official["lep_true"] / official["vot_true"]) ** 2
 rmse = squares.groupby(official["seed"]).mean() ** 0.5
 library = errors.set_index("method").loc["Official"]
@@ -187,7 +183,7 @@ assert np.allclose([rmse.mean(), rmse.std() / len(rmse) ** 0.5], library[["lep_s
 inside = official["lep_true"].between(official["lep_low"] - 1e-9, official["lep_high"] + 1e-9)  # allowing for rounding
 shares = inside.groupby(official["seed"]).mean()
 assert np.isclose(shares.mean(), library["lep_held"])
-say(
+page.say(
     "Trial by trial, the RMSE is {rmse}, and the intervals of the LEP count hold it {held} of the time. Their means "
     "are those in the tables.",
     rmse=joined(f"{value:.4f}" for value in rmse),
@@ -208,9 +204,9 @@ def with_p_values(reliability):
     return reliability.assign(p_value=[stats.binomtest(round(n * found), n, p).pvalue for n, found, p in rows])
 
 
-reliability = with_p_values(validation.reliability(trials[trials["method"] == "Calibrated"]))
+reliability = with_p_values(trials.of_method("Calibrated").reliability())
 columns = {"domains": ("Domains", COUNT), "stated": ("Mean p_covered", ".1%"), "found": ("Truly covered", ".1%")}
-table(reliability, columns | {"p_value": ("p-value", ".3f")}, "Reliability")
+page.table(reliability, columns | {"p_value": ("p-value", ".3f")}, "Reliability")
 
 # %% [markdown]
 # ## In worlds that the method was not written for
@@ -221,12 +217,12 @@ table(reliability, columns | {"p_value": ("p-value", ".3f")}, "Reliability")
 # chances. The truth is then a count of real people.
 
 # %%
-makers = {name: (world, fraction, groups) for name, world in chosen_worlds(worlds).items()}
+makers = {name: (world, fraction, groups) for name, world in Trials.worlds(worlds).items()}
 if pums_folder:
-    population = RealPopulation.read(pums_folder)
+    population = Trials.real_population(pums_folder)
     makers |= {f"Real people, {share:.0%}": (population, share, population.groups()) for share in (0.02, 0.1)}
 stressed = pd.concat(
-    validation.compare(*source.sample(size, seed), seed, validation.METHODS, world_groups).assign(world=name)
+    Trials.in_world(source, size, seed, world_groups).rows.assign(world=name)
     for seed in range(201, 201 + max(stress_samples, 1))
     for name, (source, size, world_groups) in makers.items()
 ).reset_index(drop=True)
@@ -237,15 +233,15 @@ stressed = pd.concat(
 # LEP.
 
 # %%
-calibrated = stressed[stressed["method"] == "Calibrated"]
+calibrated = Trials(stressed).of_method("Calibrated")
 columns = {"world": "World", "size": "Respondents", "domains": ("Domains", COUNT), "held": ("Held", ".1%")}
 columns |= {"above": ("Truth above", ".1%"), "below": ("Truth below", ".1%"), "from_zero": ("Start at 0", ".0%")}
-misses = validation.misses(calibrated, "lep", ["world", "size"])
-table(misses, columns | {"width": ("Mean width", COUNT)}, "Calibrated intervals of the LEP count")
+misses = calibrated.misses("lep", ["world", "size"])
+page.table(misses, columns | {"width": ("Mean width", COUNT)}, "Calibrated intervals of the LEP count")
 
 # %%
-rate_misses = validation.misses(calibrated, "ill_rate", ["world", "size"])
-table(rate_misses, columns | {"width": ("Mean width", ".1%")}, "Calibrated intervals of the illiteracy rate")
+rate_misses = calibrated.misses("ill_rate", ["world", "size"])
+page.table(rate_misses, columns | {"width": ("Mean width", ".1%")}, "Calibrated intervals of the illiteracy rate")
 
 # %% [markdown]
 # The *Brier score* is the sum over jurisdictions of $(\text{chance} - \text{truth})^2$, where the truth is 1 or 0. For
@@ -253,12 +249,12 @@ table(rate_misses, columns | {"width": ("Mean width", ".1%")}, "Calibrated inter
 # The next two are over the places that were given a chance. One with no respondent gets none if it would be 1% or less.
 
 # %%
-decided = pd.DataFrame({name: validation.decisions(rows) for name, rows in stressed.groupby("world")}).T
+decided = pd.DataFrame({name: Trials(rows).decisions() for name, rows in stressed.groupby("world")}).T
 headings = {method: f"Wrong: {method.lower()}" for method in ("Direct", "Official", "Calibrated")}
 headings |= {"Brier": "Brier score of p_covered", "stated": "Sum of p_covered", "truly": "Truly covered"}
 headings |= {"unlisted": "Covered, and given no chance"}
 columns = {"world": "World"} | {name: (heading, ".1f") for name, heading in headings.items()}
-table(decided.rename_axis("world").reset_index(), columns, "Determinations in one sample")
+page.table(decided.rename_axis("world").reset_index(), columns, "Determinations in one sample")
 
 # %% [markdown]
 # ## On held-out households
@@ -270,15 +266,15 @@ table(decided.rename_axis("world").reset_index(), columns, "Determinations in on
 
 # %%
 if pums_folder:
-    scores = Holdout.read(pums_folder).score(seeds, contenders)
+    scores = Trials.held_out(pums_folder, seeds, contenders)
     scores["change"] = scores["mse"].div(scores["mse"]["Official"], level="seed") - 1
-    real = validation.with_monte_carlo_errors(scores, ["method"])
+    real = Trials.mean_scores(scores)
     measures = {"mse": ("Mean squared error", ".5f"), "change": ("Against official", ".1%")}
-    table(real, {"method": "Method", "pumas": ("PUMAs", COUNT), **with_errors(measures)}, "Held-out error")
+    page.table(real, {"method": "Method", "pumas": ("PUMAs", COUNT), **with_errors(measures)}, "Held-out error")
     real_gaps = paired(scores, {"mse": "mean squared error"})
     show_gaps(real_gaps, "Paired differences on real data")
 else:
-    say("No real files were given, so this test was not run. Give `--set pums_folder=FOLDER`.")
+    page.say("No real files were given, so this test was not run. Give `--set pums_folder=FOLDER`.")
 
 # %% [markdown]
 # ## Finding
@@ -365,8 +361,8 @@ def world_findings(misses, decided):
 
 
 # %%
-say("**{lead}**", lead=answer(gaps, len(seeds)))
-bullets(
+page.say("**{lead}**", lead=answer(gaps, len(seeds)))
+page.bullets(
     [
         *gap_findings(gaps, "On fictional nations"),
         *interval_findings(every),
@@ -388,4 +384,4 @@ bullets(
 # Section 203 Determinations*. US Census Bureau, Research Report Series, Statistics 2022-06.
 
 # %%
-versions()
+page.versions()

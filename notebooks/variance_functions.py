@@ -29,23 +29,14 @@ import seaborn as sns
 from scipy import stats
 
 import vra_lib
-from vra_lib.reporting.display import COUNT, banner, bullets, plural, say, stop_if_thin, table, versions
-from vra_lib.reporting.figures import calibration as figures
-from vra_lib.reporting.figures.calibration import Panel
-from vra_lib.reporting.figures.canvas import COLOURS, drawing, guide
-from vra_lib.studies import variance_functions as study
-from vra_lib.studies.chance import joined
-from vra_lib.studies.samples import size_class
-from vra_lib.studies.subject import Subject
-from vra_lib.variance import gvf
+from vra_lib.workbench import COLOURS, COUNT, Subject, Variances, joined, page, plural, size_class
 
 run = vra_lib.load(run_dir) if run_dir else vra_lib.run(lmg=lmg)
 subject = Subject.of(run, lmg)
-banner(run)
-say("{about}", about=subject.description)
+page.introduce(subject)
 is_simulated = not (counties_file or pums_folder)
 if is_simulated:  # with real files, the paper's own problem is worth seeing whatever the group
-    stop_if_thin(subject.thinness)
+    page.stop_if_thin(subject.thinness)
 
 # %% [markdown]
 # ## The data
@@ -66,28 +57,27 @@ if is_simulated:  # with real files, the paper's own problem is worth seeing wha
 
 # %%
 if counties_file:
-    data, direct_rate = study.read_counties(counties_file)
-    say("This part uses **your table**, of {areas}.", areas=plural(len(direct_rate), "county", "counties"))
+    data = Variances.read(counties_file)
+    page.say("This part uses **your table**, of {areas}.", areas=plural(len(data.variance), "county", "counties"))
     if pums_folder:
-        bullets(["With a table given, the PUMS folder is not used."])
+        page.bullets(["With a table given, the PUMS folder is not used."])
 elif pums_folder:
-    data, direct_rate = study.child_poverty(pums_folder)
-    say(
+    data = Variances.of_child_poverty(pums_folder)
+    page.say(
         "This part uses **real public microdata**, for {areas:,} PUMAs. The paper's tax and food-stamp records are "
         "not in those files, so shares of adults stand in for them.",
-        areas=len(direct_rate),
+        areas=len(data.variance),
     )
 else:
-    rng = np.random.default_rng(run.info["seed"])
-    data, direct_rate = study.simulated_counties(2973, rng)
-    data = study.with_every_candidate(data, rng)
-    say(
+    data = Variances.simulate(2973, np.random.default_rng(run.info["seed"]))
+    page.say(
         "This part uses **fictional counties**, drawn from the paper's model at its Table 2 and under its names "
         "for the covariates. The three terms that he dropped have no effect. For real data, give "
         "`--set pums_folder=FOLDER` or `--set counties_file=FILE`."
     )
-households, variance = data.sample_size, data.variance
-figures.scatters({"Figure 1": Panel(households, variance, "Households", "Direct variance", colour="direct")})
+households, variance, direct_rate = data.sample_size, data.variance, data.direct_rate
+Panel = Variances.Panel
+data.draw_panels({"Figure 1": Panel(households, variance, "Households", "Direct variance", colour="direct")})
 
 # %% [markdown]
 # ## The model
@@ -105,9 +95,9 @@ figures.scatters({"Figure 1": Panel(households, variance, "Households", "Direct 
 
 # %%
 CRITICAL, PAPERS_KAPPA = 3.84, 0.62
-profile = gvf.search_kappa(data)
+profile = data.search_kappa()
 kappa = profile.loc[profile["loglik"].idxmax(), "kappa"]
-figures.profile(profile)
+data.draw_profile(profile)
 
 # %% [markdown]
 # ## Choosing covariates
@@ -124,42 +114,42 @@ def without_the_weak(fit, losses):
     weak = {(row.part, row.term): row.statistic for row in losses.itertuples() if row.statistic < CRITICAL}
     while weak:
         weak.pop(weakest := min(weak, key=weak.get))
-        fit = gvf.fit_gvf(fit.data.without(*weakest), fit.kappa)
+        fit = fit.data.without(*weakest).fit(fit.kappa)
         again = [term for term in weak if term[0] == "rate" or fit.data.size_covariates.shape[1] > 1]
-        smaller = {term: gvf.fit_gvf(fit.data.without(*term), fit.kappa, rough=True) for term in again}
+        smaller = {term: fit.data.without(*term).fit(fit.kappa, rough=True) for term in again}
         weak = {term: 2 * (fit.loglik - other.loglik) for term, other in smaller.items()}
         weak = {term: loss for term, loss in weak.items() if loss < CRITICAL}
     return fit
 
 
 # %%
-reduced = full = gvf.fit_gvf(data, kappa)
-last_losses = first_losses = gvf.removal_tests(full)
+reduced = full = data.fit(kappa)
+last_losses = first_losses = Variances.removal_tests(full)
 while last_losses["statistic"].min() < CRITICAL:
     reduced = without_the_weak(reduced, last_losses)
-    last_losses = gvf.removal_tests(reduced)
+    last_losses = Variances.removal_tests(reduced)
 tests = first_losses.merge(last_losses, on=["part", "term"], how="left", suffixes=("_full", "_reduced"))
 tests["kept"] = [(row.part, row.term) in reduced.data.terms for row in tests.itertuples()]
 terms = {"part": "Part", "term": "Term"}
 losses = {"statistic_full": ("From the full model", ".2f"), "statistic_reduced": ("From the reduced model", ".2f")}
-table(tests, terms | losses, "Table 1: the loss from dropping each covariate")
+page.table(tests, terms | losses, "Table 1: the loss from dropping each covariate")
 
 # %%
 estimates = reduced.parameters()
 columns = {"estimate": ("Estimate", ",.3f"), "se": ("Standard error", ",.3f")}
-table(estimates, terms | columns, f"Table 2: the reduced model, with kappa at {kappa:.2f}")
+page.table(estimates, terms | columns, f"Table 2: the reduced model, with kappa at {kappa:.2f}")
 
 
 # %%
 def beside_simulated(data):
     """Fit every term at the kappa that was simulated, which is the paper's, and add the values simulated."""
-    found = gvf.fit_gvf(data, PAPERS_KAPPA).parameters()
-    return found.assign(true=[study.TABLE_2[row.part].get(row.term, 0) for row in found.itertuples()])
+    found = data.fit(PAPERS_KAPPA).parameters()
+    return found.assign(true=[Variances.TABLE_2[row.part].get(row.term, 0) for row in found.itertuples()])
 
 
 recovered = beside_simulated(data) if is_simulated else None
 if is_simulated:
-    table(recovered, terms | columns | {"true": ("Simulated at", ",.3f")}, "The full model, with kappa at 0.62")
+    page.table(recovered, terms | columns | {"true": ("Simulated at", ",.3f")}, "The full model, with kappa at 0.62")
 
 # %% [markdown]
 # The paper makes two more likelihood-ratio tests. One is of the square root, $\kappa = 0.5$, against the best power.
@@ -169,7 +159,7 @@ if is_simulated:
 # %%
 def further_tests(full, reduced):
     """Return twice the loss of log-likelihood from each simplification, with its chi-square's p-value."""
-    simpler = [("Kappa is 0.5", gvf.fit_gvf(full.data, 0.5), 1)]
+    simpler = [("Kappa is 0.5", full.data.fit(0.5), 1)]
     if dropped := len(full.data.terms) - len(reduced.data.terms):
         simpler.append(("The dropped terms are all 0", reduced, dropped))
     rows = [(name, df, max(2 * (full.loglik - fit.loglik), 0)) for name, fit, df in simpler]
@@ -179,7 +169,7 @@ def further_tests(full, reduced):
 
 simplifications = further_tests(full, reduced)
 columns = {"df": ("Constraints", COUNT), "statistic": ("Twice the loss", ".2f"), "p_value": ("p-value", ".3f")}
-table(simplifications, {"hypothesis": "Hypothesis", **columns}, "Tests against the full model")
+page.table(simplifications, {"hypothesis": "Hypothesis", **columns}, "Tests against the full model")
 
 # %% [markdown]
 # The rate $p$ is fitted to the variances alone, without a look at the direct rates, so their agreement is a check.
@@ -187,7 +177,7 @@ table(simplifications, {"hypothesis": "Hypothesis", **columns}, "Tests against t
 
 # %%
 areas = reduced.areas
-figures.scatters(
+data.draw_panels(
     {
         "Figure 3": Panel(households, areas["effective_size"], "Households", "Effective sample size"),
         "Figure 4": Panel(direct_rate, areas["rate"], "Direct poverty rate", "The GVF's rate", "", "equal"),
@@ -208,7 +198,7 @@ def against_direct(values, name, numbers):
     labels = "Households", f"Direct variance over {name}"
     all_areas = Panel(households, ratios, *labels, line="one")
     large_areas = Panel(households[largest], ratios[largest], *labels, line="one")
-    figures.scatters({f"Figure {numbers[0]}": all_areas, f"Figure {numbers[1]}: the largest": large_areas})
+    data.draw_panels({f"Figure {numbers[0]}": all_areas, f"Figure {numbers[1]}: the largest": large_areas})
 
 
 against_direct(areas["gvf"], "GVF", (6, 7))
@@ -222,18 +212,18 @@ against_direct(areas["gvf"], "GVF", (6, 7))
 # $$\tilde{s}^2 = \frac{d \, s^2 + 2 \alpha \, g}{d + 2 \alpha}$$
 
 # %%
-figures.weights(households, areas)
-figures.scatters({"Figure 11": Panel(households, areas["smoothed"], "Households", "Smoothed variance")})
+data.draw_weights(reduced)
+data.draw_panels({"Figure 11": Panel(households, areas["smoothed"], "Households", "Smoothed variance")})
 against_direct(areas["smoothed"], "smoothed", (12, 13))
 
 # %%
 if counties_file:  # this table is the method's product
-    labels = study.county_labels(counties_file)
+    labels = data.labels
     product = labels.assign(rate=direct_rate, variance=variance).join(areas[["gvf", "df", "weight", "smoothed"]])
     columns = {name: name.replace("_", " ").capitalize() for name in labels} | {"rate": ("Direct rate", ".1%")}
     columns |= {"variance": ("Direct variance", ".6f"), "gvf": ("GVF", ".6f"), "df": ("Degrees of freedom", ".1f")}
     columns |= {"weight": ("Weight on direct", ".0%"), "smoothed": ("Smoothed variance", ".6f")}
-    table(product, columns, "Each county's smoothed variance", limit=100, file_name="smoothed-variances.csv")
+    page.table(product, columns, "Each county's smoothed variance", limit=100, file_name="smoothed-variances.csv")
 
 # %% [markdown]
 # ## What the paper's problem shows
@@ -320,7 +310,7 @@ def smoothing_findings(areas, direct_rate, converged):
 
 
 # %%
-bullets(
+page.bullets(
     [
         *smoothing_findings(areas, direct_rate, full.converged and reduced.converged),
         kappa_finding(profile),
@@ -354,12 +344,9 @@ bullets(
 # over a quarter, so a rate's smoothed variance is cut to that.
 
 # %%
-stop_if_thin(subject.thinness)
-variances = study.group_variances(subject)
-tried = {}
-for label, gvf_data in variances.items():
-    if (gvf_data.variance > 0).sum() >= gvf.MIN_AREAS:
-        tried[label] = gvf.fit_gvf(gvf_data)
+page.stop_if_thin(subject.thinness)
+variances = Variances.of_subject(subject)
+tried = {label: quantity.fit() for label, quantity in variances.items() if quantity.can_be_fitted}
 fits = {label: fit for label, fit in tried.items() if fit.converged}
 
 
@@ -381,18 +368,18 @@ columns |= {"given": ("Their median smoothed error", ".1%"), "weight": ("Others:
 columns |= {"ratio": ("Median smoothed over direct error", ".2f"), "outside": ("Outside the central 90%", COUNT)}
 columns |= {"largest": ("Largest smoothed error", ".1%"), "cut": ("Cut to 50%", COUNT)}
 columns |= {"alpha": ("Alpha", ",.1f")}
-rows = [{"quantity": label} | describe(gvf_data.variance, tried.get(label)) for label, gvf_data in variances.items()]
+rows = [{"quantity": label} | describe(quantity.variance, tried.get(label)) for label, quantity in variances.items()]
 summary = pd.DataFrame(rows).reindex(columns=list(columns))
-table(summary, columns, "The group's variances")
+page.table(summary, columns, "The group's variances")
 
 # %%
 if fits:
     alt = "Each area's smoothed standard error against its direct one. Direct errors of zero lie along the left edge."
-    with drawing(alt, len(fits), height=3.3) as axes:
+    with page.drawing(alt, len(fits), height=3.3) as axes:
         for ax, (label, fit) in zip(axes, fits.items(), strict=True):
             direct, smoothed = 100 * fit.data.variance**0.5, 100 * fit.areas["smoothed"] ** 0.5
             sns.scatterplot(x=direct, y=smoothed, color=COLOURS["calibrated"], s=12, alpha=0.5, linewidth=0, ax=ax)
-            ax.axline((0, 0), slope=1, **guide(label="No change"))
+            ax.axline((0, 0), slope=1, **page.guide(label="No change"))
             ax.set(title=label, xlabel="Direct standard error (%)", ylabel="Smoothed (%)")
 
 # %% [markdown]
@@ -421,8 +408,8 @@ if "LEP rate" in fits:
     p = np.clip(min(rate, 1 - rate), 1e-9, None)
     g, d = p * (1 - p) / max(np.exp(a) * k**b, 1), min(gamma * p * n**PAPERS_KAPPA, 80)
     smoothed = min((d * s2 + 2 * alpha * g) / (d + 2 * alpha), 0.25)
-    assert np.allclose([s2, smoothed], [fit.data.variance[i], gvf.smooth(fit.data)[i]], atol=0)
-    say(
+    assert np.allclose([s2, smoothed], [fit.data.variance[i], fit.areas["smoothed"][i]], atol=0)
+    page.say(
         "{place} has {n}. Its direct standard error is {direct:.2%}, and the GVF's is {curve:.2%}. With {weight:.1%} "
         "of the weight on the direct variance, the smoothed error is {smoothed:.2%}, as in the library.",
         place=subject.areas["geo_name"][asked].iloc[i],
@@ -433,7 +420,7 @@ if "LEP rate" in fits:
         smoothed=smoothed**0.5,
     )
 else:
-    say("The LEP rate has no GVF, so there is nothing to work out.")
+    page.say("The LEP rate has no GVF, so there is nothing to work out.")
 
 # %% [markdown]
 # ## Against the truth
@@ -470,9 +457,9 @@ if run.truth is not None:
 columns = {"class": "Areas", "areas": ("Number", COUNT), "direct": ("Direct standard error", ".1%")}
 columns |= {"smoothed": ("Smoothed standard error", ".1%"), "actual": ("Actual error", ".1%")}
 for label, rows in scores.items():
-    table(rows, columns, f"{label}: root mean squares")
+    page.table(rows, columns, f"{label}: root mean squares")
 if not scores:
-    say("No rate of this run has both a GVF and a known truth, so nothing shows that smoothing brings it nearer.")
+    page.say("No rate of this run has both a GVF and a known truth, so nothing shows that smoothing brings it nearer.")
 
 # %% [markdown]
 # ## Finding
@@ -526,8 +513,8 @@ def truth_finding(label, scores):
 
 # %%
 lead, *details = findings(summary)
-say("**{lead}**", lead=lead)
-bullets([*details, *(truth_finding(label, rows) for label, rows in scores.items())])
+page.say("**{lead}**", lead=lead)
+page.bullets([*details, *(truth_finding(label, rows) for label, rows in scores.items())])
 
 # %% [markdown]
 # Neither of a run's methods uses these smoothed variances by default. The calibrated one does if its parameter
@@ -543,4 +530,4 @@ bullets([*details, *(truth_finding(label, rows) for label, rows in scores.items(
 # Section 203 Determinations*. US Census Bureau, Research Report Series, Statistics 2022-06.
 
 # %%
-versions()
+page.versions()

@@ -26,23 +26,20 @@ import pandas as pd
 from scipy.stats import binom, binomtest
 
 import vra_lib
-from vra_lib.reporting import tables
-from vra_lib.reporting.display import COUNT, banner, bullets, plural, say, stop_if_thin, table, versions
-from vra_lib.reporting.figures import models as figures
-from vra_lib.studies import precision, samples
-from vra_lib.studies.subject import Subject, fallbacks
+from vra_lib.workbench import COUNT, Domains, Results, Subject, page, plural
 
 run = vra_lib.load(run_dir).only(lmg) if run_dir else vra_lib.run(lmg=lmg)
 subject = Subject.of(run, run.largest_group)
-domains = samples.modelled(run)
-rows = domains[domains["geography"] == subject.table.geography]
-banner(run)
-say(
+domains = Results(run).domains
+local = domains.in_jurisdictions()
+rows = local.rows
+page.banner(run)
+page.say(
     "The estimates are those of {groups}, in {pairs}.",
     groups=subject.group.name if lmg else "every group",
     pairs=plural(len(rows), "pair of area and group", "pairs of area and group"),
 )
-stop_if_thin(subject.thinness)
+page.stop_if_thin(subject.thinness)
 
 # %% [markdown]
 # ## How many estimates are usable?
@@ -66,14 +63,14 @@ LEAST = 5
 def usability(domains):
     """Put each estimate into one of four kinds, and count them by geography, estimate and source."""
     counts = []
-    for geography, part in domains.groupby("geography", sort=False):
-        for name, label in precision.LABELS.items():
-            for source, suffix in precision.SOURCES.items():
-                cv, enough = precision.variation(part, name + suffix), precision.behind(part, name) >= LEAST
-                small = cv < precision.RELIABLE
+    for geography, part in domains.by_geography():
+        for name, label in Domains.ESTIMATES.items():
+            for source, suffix in Domains.SOURCES.items():
+                cv, enough = part.cv(name + suffix), part.behind(name) >= LEAST
+                small = cv < Domains.RELIABLE
                 kinds = {"none": cv.isna(), "large": cv.notna() & ~small, "thin": small & ~enough}
-                about = {"areas": samples.GEOGRAPHY_LABELS[geography], "estimate": label, "source": source}
-                about |= {"domains": len(part), "usable": (small & enough).sum()}
+                about = {"areas": geography, "estimate": label, "source": source}
+                about |= {"domains": len(part.rows), "usable": (small & enough).sum()}
                 counts.append(about | {kind: marked.sum() for kind, marked in kinds.items()})
     return pd.DataFrame(counts)
 
@@ -83,7 +80,7 @@ kinds = usability(domains)
 by_size = {"size": "Respondents", "domains": ("Domains", COUNT)}
 columns = {"areas": "Areas", "estimate": "Estimate", "source": "Source", "domains": ("Domains", COUNT)}
 columns |= {"usable": ("Usable", COUNT), "thin": ("Small CV, too few respondents", COUNT)}
-table(kinds, columns | {"large": ("CV of 0.6 or more", COUNT), "none": ("No CV", COUNT)}, "Usable estimates")
+page.table(kinds, columns | {"large": ("CV of 0.6 or more", COUNT), "none": ("No CV", COUNT)}, "Usable estimates")
 
 # %% [markdown]
 # The paper's Table 13 goes by the CV alone. The last two columns show how much of that is usable.
@@ -91,21 +88,22 @@ table(kinds, columns | {"large": ("CV of 0.6 or more", COUNT), "none": ("No CV",
 # %%
 columns = {
     name + suffix: (f"{label}, {source.lower()}", ".0%")
-    for name, label in precision.LABELS.items()
-    for source, suffix in precision.SOURCES.items()
-} | {f"{name}_usable": (f"{label}, model, usable", ".0%") for name, label in precision.LABELS.items()}
-for geography, part in domains.groupby("geography", sort=False):
-    shares = precision.reliable_by_size(part).join(precision.reliable_by_size(part, LEAST).add_suffix("_usable"))
-    table(shares, by_size | columns, f"{samples.GEOGRAPHY_LABELS[geography]} with a CV under 0.6")
+    for name, label in Domains.ESTIMATES.items()
+    for source, suffix in Domains.SOURCES.items()
+} | {f"{name}_usable": (f"{label}, model, usable", ".0%") for name, label in Domains.ESTIMATES.items()}
+for geography, part in domains.by_geography():
+    shares = part.reliable_by_size().join(part.reliable_by_size(LEAST).add_suffix("_usable"))
+    page.table(shares, by_size | columns, f"{geography} with a CV under 0.6")
 
 # %% [markdown]
 # The rest of this notebook leaves tribal areas aside. The model gives a CV to many domains that have no direct one,
 # so the quantiles below are taken only over domains that have both (Tables 14 and 15).
 
 # %%
-quantiles = precision.quantiles_of_variation(rows)
+quantiles = local.cv_quantiles()
 described = {"estimate": "Estimate", "source": "Source", "domains": ("Domains with a CV", COUNT)}
-table(quantiles, described | tables.quantiles(".2f"), "Quantiles of the CV")
+covered = {"both": ("Of them, in the quantiles", COUNT)}
+page.table(quantiles, described | covered | Domains.quantile_columns(".2f"), "Quantiles of the CV")
 
 # %% [markdown]
 # ## Domain by domain
@@ -121,9 +119,9 @@ panels = {
     "Illiteracy rate (percentage points)": (100 * over["ill_rate_direct_se"], 100 * over["ill_rate_se"]),
 }
 if over.empty:
-    say("No domain of this run is over 5%, so there is nothing to draw.")
+    page.say("No domain of this run is over 5%, so there is nothing to draw.")
 else:
-    figures.errors_compared(panels, "Direct standard error", "Model standard error", "model")
+    Domains.draw_errors(panels, "Direct standard error", "Model standard error", "model")
 
 # %% [markdown]
 # The gain should be greatest where the direct estimate is worst. A negative reduction means that the model's CV is
@@ -131,10 +129,10 @@ else:
 # Domains with under five respondents are then left out, which thins the classes of high CV most.
 
 # %%
-reductions = {label: precision.reduction_by_decile(rows, name) for name, label in precision.LABELS.items()}
-columns = {"direct": "Direct CV", "domains": ("Domains", COUNT), **tables.quantiles(".0%")}
+reductions = {label: local.reduction_by_decile(name) for name, label in Domains.ESTIMATES.items()}
+columns = {"direct": "Direct CV", "domains": ("Domains", COUNT), **Domains.quantile_columns(".0%")}
 for label, deciles in reductions.items():
-    table(deciles, columns, f"{label}: reduction in the CV", empty="No domain with five respondents has both CVs.")
+    page.table(deciles, columns, f"{label}: reduction in the CV", empty="No domain with five respondents has both CVs.")
 
 # %% [markdown]
 # ## Estimates from nobody
@@ -145,10 +143,10 @@ for label, deciles in reductions.items():
 # of the adult total. Tables 18 and 19 take only estimates whose error is positive.
 
 # %%
-counts = {name: (f"Synthetic {label.replace('Ill', 'ill')}", COUNT) for name, label in precision.LABELS.items()}
-table(precision.synthetic_by_size(rows), by_size | counts, "Synthetic estimates")
-by_status = precision.variation_by_status(rows)
-table(by_status, described | tables.quantiles(".2f"), "The model's CV")
+counts = {name: (f"Synthetic {label.replace('Ill', 'ill')}", COUNT) for name, label in Domains.ESTIMATES.items()}
+page.table(local.synthetic_by_size(), by_size | counts, "Synthetic estimates")
+by_status = local.cv_by_status()
+page.table(by_status, described | Domains.quantile_columns(".2f"), "The model's CV")
 
 # %% [markdown]
 # ## Two kinds of standard error
@@ -163,9 +161,9 @@ table(by_status, described | tables.quantiles(".2f"), "The model's CV")
 # both are computed for the same areas. As in Figure 6, the LEP counts are split by their error from refits.
 
 # %%
-say("{about}", about=subject.description)
+page.say("{about}", about=subject.description)
 outcomes = {"MLN-D": subject.fit("mln-d", replicates=True), "Bayesian MLN-F": subject.fit("mln-f-bayes")}
-bullets(fallbacks(outcomes))
+page.fallbacks(outcomes)
 refits, posterior = (subject.estimates(outcome.fit) for outcome in outcomes.values())
 has_posterior = outcomes["Bayesian MLN-F"].fit.posterior is not None
 
@@ -173,16 +171,16 @@ has_posterior = outcomes["Bayesian MLN-F"].fit.posterior is not None
 two_kinds = pd.DataFrame()
 if has_posterior:
     errors = pd.DataFrame({"refits": refits["lep_se"], "posterior": posterior["lep_se"]})
-    ranges = precision.error_range(errors["refits"])
+    ranges = Domains(refits).error_ranges()
     by_range = [(f"LEP count: errors {label}", part) for label, part in errors.groupby(ranges, observed=True)]
     for first in range(0, len(by_range), 2):
         panels = {title: (part["refits"], part["posterior"]) for title, part in by_range[first : first + 2]}
-        figures.errors_compared(panels, "Error from refits (people)", "Posterior error (people)", "bayes")
+        Domains.draw_errors(panels, "Error from refits (people)", "Posterior error (people)", "bayes")
     ratios = (posterior / refits.where(refits > 0)).groupby(ranges, observed=True)
     columns = {"range": "LEP error from refits", "areas": ("Areas", COUNT)}
     columns |= {"lep_se": ("LEP count", ".2f"), "ill_se": ("Illiterate count", ".2f")}
     two_kinds = ratios.median().assign(areas=ratios.size()).reset_index()
-    table(two_kinds, columns, "Median ratio of the posterior error to that from refits")
+    page.table(two_kinds, columns, "Median ratio of the posterior error to that from refits")
 
 # %% [markdown]
 # ## A count's error, whole or by parts
@@ -231,7 +229,7 @@ low, high = (by_class["ratio"].quantile(level) for level in (0.05, 0.95))
 summary = by_class.median().assign(areas=by_class.size(), low=low, high=high).reset_index()
 columns = {"size": "Respondents", "areas": ("Areas", COUNT), "whole": ("Eq. 51", ",.1f"), "parts": ("Eq. 38", ",.1f")}
 columns |= {"ratio": ("Eq. 38 over eq. 51", ".3f"), "low": ("5% of ratios", ".2f"), "high": ("95% of ratios", ".2f")}
-table(summary, columns, "Median standard error of the LEP count, whole and by parts")
+page.table(summary, columns, "Median standard error of the LEP count, whole and by parts")
 
 # %% [markdown]
 # Here is eq. 51 worked out for the area with the most LEP respondents, and the CV that follows from it.
@@ -240,13 +238,13 @@ table(summary, columns, "Median standard error of the LEP count, whole and by pa
 area = subject.areas["n_lep"].idxmax()
 counts = subject.table.totals[0, :, area] * rates[0, :, area] * rates[1, :, area]  # the full weight, then each refit
 error = np.sqrt(4 * np.mean((counts[1:] - counts[0]) ** 2))
-cv = precision.variation(refits, "lep")[area]
+cv = Domains(refits).cv("lep")[area]
 assert np.isclose(error, refits["lep_se"][area])
 assert np.isnan(cv) or np.isclose(error / counts[0], cv)
 template = (
     "Under MLN-D, {place} has {count:,.0f} LEP citizens, with a standard error of {error:,.1f}: a CV of {cv:.3f}."
 )
-say(template, place=subject.areas["geo_name"][area], count=counts[0], error=error, cv=error / counts[0])
+page.say(template, place=subject.areas["geo_name"][area], count=counts[0], error=error, cv=error / counts[0])
 
 # %% [markdown]
 # ## The covariance that eq. 55 drops
@@ -281,9 +279,9 @@ by_level = terms.groupby(levels, observed=True)
 summary = by_level.median().assign(areas=by_level.size(), least=by_level["without"].min()).reset_index()
 columns = {"level": "LEP proportion", "areas": ("Areas", COUNT), "dropped": ("Dropped term over kept", "+.1%")}
 columns |= {"without": ("Error by eq. 55 over eq. 53", ".3f"), "least": ("Its least value", ".3f")}
-table(summary, columns | {"with": ("With both terms", ".3f")}, "Medians of the covariance's effect")
+page.table(summary, columns | {"with": ("With both terms", ".3f")}, "Medians of the covariance's effect")
 if not usable.all():
-    say("Left out: {areas} with no error, or no citizen under some weight.", areas=plural((~usable).sum(), "area"))
+    page.say("Left out: {areas} with no error, or no citizen under some weight.", areas=plural((~usable).sum(), "area"))
 
 # %% [markdown]
 # ## Against the truth
@@ -293,15 +291,15 @@ if not usable.all():
 # %%
 coverage = pd.DataFrame()
 if run.truth is not None:
-    coverage = precision.interval_coverage(rows, run.truth)
-    say(
+    coverage = local.interval_coverage(run.truth)
+    page.say(
         "This population is synthetic, so we can count how often the run's 90% intervals hold the true LEP count. "
         "Where the truth is 0, a direct interval of no width holds it, and the model's may just miss."
     )
-    held = {source: (source, ".0%") for source in precision.SOURCES}
-    table(coverage, by_size | held, "Intervals that hold the truth")
+    held = {source: (source, ".0%") for source in Domains.SOURCES}
+    page.table(coverage, by_size | held, "Intervals that hold the truth")
 else:
-    say("This run has none.")
+    page.say("This run has none.")
 
 # %% [markdown]
 # ## Finding
@@ -341,10 +339,10 @@ def ratio_finding(subject, ratios, other):
     return f"{subject} is {verdict} {other}.", evidence
 
 
-def gain_findings(rows, reductions, by_status):
+def gain_findings(domains, reductions, by_status):
     """Compare the model's CVs with the direct ones, and say where the comparison turns or means little."""
-    for name, label in precision.LABELS.items():
-        ratios = precision.variation(rows, name) / precision.variation(rows, f"{name}_direct")
+    for name, label in Domains.ESTIMATES.items():
+        ratios = domains.cv(name) / domains.cv(f"{name}_direct")
         verdict, evidence = ratio_finding(f"{label}: the model's CV", ratios, "the direct one")
         if worse := [row["direct"] for _, row in reductions[label].iterrows() if row["50%"] < -0.005]:
             evidence += f" The model's is typically the larger where the direct CV is {', or '.join(worse)}."
@@ -372,7 +370,7 @@ def kind_findings(two_kinds):
 
 def coverage_findings(coverage):
     """Name the classes of sample size in which the 90% intervals fall short."""
-    for source in precision.SOURCES if len(coverage) else ():
+    for source in Domains.SOURCES if len(coverage) else ():
         held = (coverage[source] * coverage["domains"]).round()
         total, level = coverage["domains"].sum(), 0.05 / (len(coverage) + 1)
         short = coverage[binom.cdf(held, coverage["domains"], 0.9) < level]
@@ -383,14 +381,13 @@ def coverage_findings(coverage):
 
 
 # %%
-findings = [*usable_findings(kinds), *gain_findings(rows, reductions, by_status), *kind_findings(two_kinds)]
+findings = [*usable_findings(kinds), *gain_findings(local, reductions, by_status), *kind_findings(two_kinds)]
 findings.append(ratio_finding("The LEP count's error by eq. 38", both["ratio"], "that by eq. 51"))
 findings.append(ratio_finding("The LEP proportion's error by eq. 55", terms["without"], "that by eq. 53"))
 if len(over_five := terms.loc[proportion > 0.05, "without"]):
     findings.append(ratio_finding("For proportions over 5%, the error by eq. 55", over_five, "that by eq. 53"))
 findings += coverage_findings(coverage)
-for verdict, evidence in findings:
-    say("**{verdict}** {evidence}", verdict=verdict, evidence=evidence)
+page.findings(findings)
 
 # %% [markdown]
 # **The paper's finding.** The median CV of the LEP count fell from 0.79 to 0.61, and that of the illiteracy rate from
@@ -403,4 +400,4 @@ for verdict, evidence in findings:
 # Section 203 Determinations*. US Census Bureau, Research Report Series, Statistics 2022-06.
 
 # %%
-versions()
+page.versions()

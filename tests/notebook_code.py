@@ -1,4 +1,4 @@
-"""Reach the functions that a notebook defines, without running its analysis."""
+"""Reach the functions that a notebook defines without running its analysis, or run it all in this process."""
 
 import ast
 from functools import cache
@@ -15,6 +15,16 @@ def defined_in(notebook):
     names = {}
     exec(compile(ast.Module(kept, []), path, "exec"), names)
     return SimpleNamespace(**names)
+
+
+def run_as_script(notebook, **parameters):
+    """Run a notebook's source with these parameters, and return its variables. What it shows is printed."""
+    defaults, body = (bundled("notebooks") / f"{notebook}.py").read_text("utf-8").split("\n# %%\n", 1)
+    variables = {}
+    exec(defaults, variables)
+    variables |= parameters
+    exec(body, variables)
+    return variables
 
 
 def _is_definition(node):

@@ -9,13 +9,14 @@ import pytest
 from tests.notebook_code import defined_in
 from vra_lib.studies.variance_functions import simulated_counties, with_every_candidate
 from vra_lib.variance import gvf
+from vra_lib.workbench import Variances
 
 page = defined_in("variance_functions")
 
 
 @pytest.fixture(scope="module")
 def fit():
-    return gvf.fit_gvf(simulated_counties(1500, np.random.default_rng(3))[0])
+    return Variances(**vars(simulated_counties(1500, np.random.default_rng(3))[0])).fit()
 
 
 def test_a_tenth_of_variances_lie_outside_the_model_that_made_them_and_more_outside_another(fit):
@@ -63,7 +64,7 @@ def test_covariates_that_go_and_estimates_that_miss():
 def test_gamma_is_checked_at_the_kappa_that_was_simulated():
     """A kappa of 0.70 is often the best by chance, and gamma is then far from its value at 0.62."""
     rng = np.random.default_rng(1)
-    data = with_every_candidate(simulated_counties(2973, rng)[0], rng)
+    data = Variances.simulate(2973, rng)
     tests = pd.DataFrame({"part": ["size"], "term": "a", "kept": True})
     recovered = page.beside_simulated(data)
     elsewhere = gvf.fit_gvf(data, 0.70).parameters().assign(true=recovered["true"])

@@ -5,20 +5,21 @@ import pytest
 from tests.notebook_code import defined_in
 from tests.studies.test_precision import domains
 from vra_lib.studies import precision
+from vra_lib.workbench import Domains
 
 notebook = defined_in("variances")
 
 
 def test_neither_one_respondent_nor_an_error_of_0_is_usable():
     rows = domains([1, 4, 5, 9, 9, 9], geography=["puma"] * 5 + ["aia"], lep_se=[0.1, 0.1, 0.1, 0, 0.6, 0.1])
-    kinds = notebook.usability(rows.assign(n_lep=[0, 1, 5, 5, 5, 4]))
+    kinds = notebook.usability(Domains(rows.assign(n_lep=[0, 1, 5, 5, 5, 4])))
     assert list(kinds.iloc[0][["usable", "thin", "large", "none"]]) == [1, 2, 1, 1]
     lep, ill = notebook.usable_findings(kinds)
     assert lep[0] == "LEP count: 2 of 6 model estimates are usable."
     assert "give 4." in lep[1] and "under 5 respondents: 2." in lep[1] and "error of 0: 1." in lep[1]
     assert ill[0] == "Illiteracy rate: 3 of 6 model estimates are usable."
     assert list(precision.reliable_by_size(rows, notebook.LEAST)["lep"]) == pytest.approx([0, 1 / 2, 1 / 3])
-    assert next(notebook.usable_findings(notebook.usability(rows[2:3])))[1] == "Direct estimates give 1."
+    assert next(notebook.usable_findings(notebook.usability(Domains(rows[2:3]))))[1] == "Direct estimates give 1."
 
 
 @pytest.mark.parametrize(
@@ -38,7 +39,7 @@ def test_a_ratio_is_judged_by_the_sign_test(ratios, words):
 def test_the_gain_is_reported_for_both_estimates_with_its_exceptions():
     rows = domains([9] * 12, lep_se=0.25, ill_rate_se=[0.1] * 2 + [0.8] * 10, n_lep=[0] * 2 + [9] * 10)
     reductions = {label: precision.reduction_by_decile(rows, name) for name, label in precision.LABELS.items()}
-    lep, ill = notebook.gain_findings(rows, reductions, precision.variation_by_status(rows))
+    lep, ill = notebook.gain_findings(Domains(rows), reductions, precision.variation_by_status(rows))
     assert "more often under" in lep[0] and lep[1].endswith("ratio is 0.500.")
     assert "more often over" in ill[0] and "larger where the direct CV is 0.50 to 0.50" in ill[1]
     assert "from nobody have a smaller median CV (0.10) than the rest (0.80)" in ill[1]
@@ -64,3 +65,10 @@ def test_intervals_fall_short_only_where_enough_domains_show_it():
     together, _ = notebook.coverage_findings(table.assign(domains=40, Model=0.8))
     assert together == ("Model intervals fall short of 90%.", "They hold the true LEP count in 80% of all domains.")
     assert list(notebook.coverage_findings(pd.DataFrame())) == []
+
+
+def test_the_quantiles_of_the_cv_say_how_many_domains_they_cover():
+    rows = domains([9] * 5, lep_se=[0.1, 0.2, 0.3, 0.8, 0.9], lep_direct_se=[0.5, 0.5, 0.5, 0, 0])
+    model, direct = Domains(rows).cv_quantiles().query("estimate == 'LEP count'").to_dict("records")
+    assert (model["domains"], model["both"], model["50%"]) == (5, 3, pytest.approx(0.2))
+    assert (direct["domains"], direct["both"]) == (3, 3)

@@ -1,6 +1,6 @@
 """Tables 1 to 4, 10 to 12 and 20 and Figure 2 of Slud et al., as the notebooks make them, against sums by hand."""
 
-from pathlib import Path
+import json
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 
 import vra_lib
 from tests.helpers import person_frame
+from tests.notebook_code import run_as_script
 from vra_lib.reporting.figures.data import straddling_intervals
 from vra_lib.studies import gaps, independence
 
-NOTEBOOKS = Path(__file__).parents[2] / "notebooks"
 LEP, ILL = {"limited_english": 1}, {"limited_english": 1, "under_fifth_grade": 1}
 WEIGHTS = ["weight", *(f"weight_{number}" for number in range(1, 81))]
 
@@ -34,15 +34,7 @@ def executed(people, tmp_path_factory):
     """Return a function that runs a notebook's source on those people, and returns its variables."""
     folder = vra_lib.run(people, out=tmp_path_factory.mktemp("korean")).folder
 
-    def execute(name):
-        parameters, body = (NOTEBOOKS / f"{name}.py").read_text("utf-8").split("\n# %%\n", 1)
-        variables = {}
-        exec(parameters, variables)
-        variables |= {"run_dir": str(folder), "lmg": "korean"}
-        exec(body, variables)
-        return variables
-
-    return execute
+    return lambda name: run_as_script(name, run_dir=str(folder), lmg="korean")
 
 
 def totals(people, condition):
@@ -113,6 +105,21 @@ def test_tables_10_and_11_are_of_shares_of_adults(people, executed):
     assert made["over_areas"]["size"][2] == pytest.approx(np.corrcoef(adults[0], shares[0])[0, 1])
     classes = [label.replace("\N{EN DASH}", "-") for label in made["sizes"].cat.categories]
     assert classes == ["1", "2-3", "4-6", "7-10", "11-40", "41-100", "101+"]
+
+
+def test_the_independence_study_says_when_the_run_built_its_replicates(people, executed, tmp_path, capsys):
+    def said():
+        return " ".join(capsys.readouterr().out.split())
+
+    executed("independence")
+    assert "built" not in said()
+    run = vra_lib.run(people.drop(columns=WEIGHTS[1:]).assign(household=np.arange(len(people))), out=tmp_path, jobs=1)
+    without_codes = {key: value for key, value in run.info.items() if key != "notice_codes"}
+    for info in (run.info, without_codes):
+        (tmp_path / "run.json").write_text(json.dumps(info))
+        run_as_script("independence", run_dir=str(tmp_path), lmg="korean")
+        text = said()
+        assert "This run built its own replicates" in text and text.count("replicates that this run built:") == 3
 
 
 def test_table_10_counts_every_sampled_area_and_large_correlations_of_either_sign():

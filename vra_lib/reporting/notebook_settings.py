@@ -7,12 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from vra_lib.data.block_tables import MAX_OFFICE_BLOCKS, read_cases, read_coverage_blocks
+from vra_lib.models.results import STAGES
+from vra_lib.support.arguments import split_names
 from vra_lib.support.errors import InputError, suggest
 
 #: The parameters that the command itself sets.
 SET_BY_COMMAND = ("run_dir", "earlier_dirs", "lmg")
 #: The least and the most that some parameters may be.
 _RANGES = {"percents": (1, 99), "blocks": (50, MAX_OFFICE_BLOCKS), "draws": (100, 20_000), "nations": (2, 1000)}
+#: For each stage, the parameter that names its covariates in a user's table of areas.
+_COVARIATES = {stage: f"{stage}_covariates" for stage in STAGES}
 
 
 def _read_counties(path: str) -> object:
@@ -22,8 +26,17 @@ def _read_counties(path: str) -> object:
     return read_counties(path)
 
 
+def _read_areas(path: str, settings: Mapping[str, object] | None = None) -> object:
+    """Read a user's table of areas, with any covariates that the ``settings`` name in it."""
+    from vra_lib.studies.user_table import read_user_table
+
+    names = {stage: split_names(str((settings or {}).get(setting, ""))) for stage, setting in _COVARIATES.items()}
+    return read_user_table(path, names)
+
+
 #: The parameters that name a user's table, each with the function that reads it.
 _TABLE_READERS: dict[str, Callable[[str], object]] = {
+    "areas_file": _read_areas,
     "blocks_file": read_coverage_blocks,
     "cases_file": read_cases,
     "counties_file": _read_counties,
@@ -60,6 +73,20 @@ def check_settings(notebook: str, settings: Mapping[str, object], defaults: Mapp
             _TABLE_READERS[setting](str(value))  # so that a faulty table is refused, and does not fail the notebook
         elif _is_folder_setting(setting) and not Path(str(value)).is_dir():
             raise InputError(f"{value} is not a folder.")
+    _check_covariates(settings)
+
+
+def _check_covariates(settings: Mapping[str, object]) -> None:
+    """Refuse covariates that the table of areas lacks, or that are given without one and so would be ignored."""
+    given = [setting for setting in _COVARIATES.values() if settings.get(setting)]
+    if not given:
+        return
+    if "areas_file" not in settings:
+        raise InputError(
+            f"The parameter {given[0]} names columns of your own table, so it needs areas_file too. To give a run's "
+            "group other covariates, use a rule in 'vra run --params'."
+        )
+    _read_areas(str(settings["areas_file"]), settings)
 
 
 def is_path_setting(setting: str) -> bool:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -58,7 +59,7 @@ class History:
     everyone: Sequence[pd.DataFrame] = ()
 
     @classmethod
-    def of(cls, runs: Sequence[Run], lmg: str) -> "History":
+    def of(cls, runs: Sequence[Run], lmg: str) -> Self:
         """Check the runs against one another, and read a group from each."""
         runs = periods.in_order(runs)
         group = runs[-1].group(lmg)

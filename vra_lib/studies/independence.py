@@ -13,7 +13,7 @@ from vra_lib.support.arrays import Bools, Floats
 
 #: The paper calls a correlation large from here.
 LARGE = 0.25
-#: The upper ends of the sample-size classes in which it looks for a trend.
+#: The upper ends of the sample-size classes in which it looks for a trend. Kept only for copies of released notebooks.
 SIZE_CLASSES = (1, 3, 6, 10, 40, 100)
 #: Values whose standard deviation is under this fraction of their mean are equal but for rounding.
 _ROUNDING = 1e-9

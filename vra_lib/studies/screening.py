@@ -54,7 +54,11 @@ def extra_candidates(run: Run, size_terms: str = "") -> list[str]:
 
     Those are classes of sample size and their interactions, separated by commas or spaces.
     """
-    area_covariates = list(run.info.get("area_covariates", []))
+    return with_size_terms(run.info.get("area_covariates", []), size_terms)
+
+
+def with_size_terms(area_covariates: Sequence[str], size_terms: str) -> list[str]:
+    """Return the user's covariates and ``size_terms``, having checked that each such term can be worked out."""
     offered = [*_OFFERED, *area_covariates]
     terms = size_terms.replace(",", " ").split()
     for term in terms:

@@ -1,34 +1,43 @@
-"""All that a study imports, beside the verbs and ``vra_lib.models``.
-
-``page`` shows sentences, tables and figures. A :class:`Subject` is one group's areas, from a run or from your own
-table, to fit in any way.
-
-Examples
---------
->>> import vra_lib
->>> from vra_lib.workbench import Subject, page
->>> subject = Subject.of(vra_lib.run(lmg="korean"), "korean")  # doctest: +SKIP
->>> outcomes = {"MLN-D": subject.fit("mln-d"), "DM": subject.fit("dm")}  # doctest: +SKIP
->>> page.fallbacks(outcomes)  # doctest: +SKIP
->>> subject.show_gaps(subject.gaps(outcomes, "lep"), "Respondents", "Model less direct")  # doctest: +SKIP
-"""
+"""All that a study imports, beside the verbs and ``vra_lib.models``."""
 
 from vra_lib.reporting.figures.canvas import COLOURS
 from vra_lib.reporting.html_tables import COUNT
 from vra_lib.reporting.tables import STAGE_LABELS
 from vra_lib.reporting.wording import plural
-from vra_lib.studies.chance import joined, margin
+from vra_lib.studies.chance import against_ninety, coverage_error, joined, margin
 from vra_lib.studies.samples import size_class
+from vra_lib.support.errors import listed
+from vra_lib.workbench.blocks import Blocks
+from vra_lib.workbench.conversion import Conversion
+from vra_lib.workbench.domains import Domains
+from vra_lib.workbench.history import History
+from vra_lib.workbench.results import Results
+from vra_lib.workbench.sample_census import SampleCensus
+from vra_lib.workbench.screening import Screening
 from vra_lib.workbench.showing import Page, page
 from vra_lib.workbench.subject import Subject
+from vra_lib.workbench.trials import Trials
+from vra_lib.workbench.variances import Variances
 
 __all__ = [
     "COLOURS",
     "COUNT",
     "STAGE_LABELS",
+    "Blocks",
+    "Conversion",
+    "Domains",
+    "History",
     "Page",
+    "Results",
+    "SampleCensus",
+    "Screening",
     "Subject",
+    "Trials",
+    "Variances",
+    "against_ninety",
+    "coverage_error",
     "joined",
+    "listed",
     "margin",
     "page",
     "plural",

@@ -10,6 +10,7 @@ import pandas as pd
 from vra_lib import DEFAULT_SEED
 from vra_lib.data.files import Source
 from vra_lib.data.groups import Group
+from vra_lib.data.records.replicates import BUILT_NOTICE
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.estimation.ladder import StageRequest
 from vra_lib.estimation.model_classes import Outcome
@@ -24,7 +25,7 @@ from vra_lib.reporting.wording import plural
 from vra_lib.runs.parameters import load_parameters
 from vra_lib.runs.run_folder import Run
 from vra_lib.studies import chains, class_screening, classes, gaps, independence, subject
-from vra_lib.studies.samples import size_class
+from vra_lib.studies.synthetic_error import section_203 as synthetic_rates
 from vra_lib.studies.user_table import read_user_table
 from vra_lib.support.arguments import split_names
 from vra_lib.support.arrays import Floats
@@ -62,13 +63,12 @@ class Subject(subject.Subject):
     GAP_COLUMNS: ClassVar[Columns] = tables.DISCREPANCIES
     #: The class of such a table that holds all the areas.
     ALL_AREAS: ClassVar[str] = gaps.TOTAL
+    #: :meth:`purely_synthetic` scores a true rate only if it is of so many people.
+    FEWEST_SCORED: ClassVar[int] = synthetic_rates.MIN_PEOPLE
 
     @classmethod
     def in_tabulation(cls, run: Run, tabulation: Tabulation, lmg: str, geography: str = "") -> Self:
-        """Do as the base class does, and remember the run.
-
-        :meta private:
-        """
+        """Return :meth:`of` from a tabulation that has been read already, and remember the run."""
         return replace(super().in_tabulation(run, tabulation, lmg, geography), run=run)
 
     @classmethod
@@ -134,6 +134,11 @@ class Subject(subject.Subject):
         return self.table.totals.shape[1] > 1
 
     @property
+    def replicates_were_built(self) -> bool:
+        """Whether some of the run's records came without replicate weights, so that the run made its own."""
+        return self.run is not None and BUILT_NOTICE.code in self.run.info["notice_codes"]
+
+    @property
     def thresholds(self) -> Thresholds:
         """The run's ``percent``, ``count`` and ``national_illiteracy``; for a table, those of Section 203."""
         return section_203().thresholds if self.run is None else self.run.thresholds
@@ -196,6 +201,14 @@ class Subject(subject.Subject):
         """Compare the pooled and the per-area Jeffreys rate, in the areas with no illiterate respondent."""
         return classes.jeffreys_forms(self, self.thresholds.national_illiteracy)
 
+    def purely_synthetic(self, outcome: Outcome) -> pd.DataFrame:
+        """Return the errors of the rates that rest on no respondent, by ``stage``, from MLN-D with its refits.
+
+        They are the ``stated`` error, that of the area's ``effect``, their ``total``, and the ``actual`` one if the
+        run's truth is known.
+        """
+        return synthetic_rates.purely_synthetic(self, outcome, None if self.run is None else self.run.truth)
+
     def draw_funnel(self) -> None:
         """Draw each area's direct LEP rate against its sample, inside the band that one shared rate would give."""
         figures.funnel(*self.stage_counts("lep"))
@@ -257,6 +270,6 @@ class Subject(subject.Subject):
         """Return the quartiles of some areas' correlations across replicates, their large ones, and a sign test."""
         return independence.summarize(correlations, self.areas["n"])
 
-    def draw_correlations(self, correlations: pd.DataFrame, ends: Sequence[int]) -> None:
-        """Draw the spread of correlations across replicates, in classes of sample size with these upper ``ends``."""
-        figures.correlations_by_size(correlations, size_class(self.areas["n"], ends), tables.STAGE_LABELS)
+    def draw_correlations(self, correlations: pd.DataFrame, sizes: pd.Series) -> None:
+        """Draw the spread of correlations across replicates, within the classes of sample size in ``sizes``."""
+        figures.correlations_by_size(correlations, sizes, tables.STAGE_LABELS)
