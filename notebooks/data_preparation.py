@@ -241,7 +241,7 @@ page.table(
 # other AIAN people of the same tribal area. The one without a name in the paper serves the calibrated method.
 
 # %%
-page.table(results.glossary(), {"name": "Covariate", "paper": "In the paper", "meaning": "Meaning"}, "The covariates")
+page.table(results.glossary(), Results.GLOSSARY, "The covariates")
 
 # %% [markdown]
 # ## Finding

@@ -29,51 +29,25 @@ from matplotlib.ticker import MaxNLocator
 from scipy import special, stats
 
 import vra_lib
-from vra_lib.data.geography.kinds import GEO_LABELS, PUMA
-from vra_lib.reporting import tables
-from vra_lib.reporting.display import (
-    COUNT,
-    banner,
-    bullets,
-    callout,
-    data_source,
-    hand_over,
-    plural,
-    say,
-    table,
-    versions,
-)
-from vra_lib.reporting.figures import results as figures
-from vra_lib.reporting.figures.canvas import COLOURS, drawing, guide
-from vra_lib.reporting.figures.maps import maps
-from vra_lib.reporting.study_links import show_study_links
-from vra_lib.reporting.wording import method_name
-from vra_lib.studies.cautions import cautions
-from vra_lib.studies.diagnostics import main_table, stored_estimates
-from vra_lib.studies.dossier.checks import ALL_SIZES, ANSWERS, MIN_AREAS, QUESTIONS, UNTESTED, VERDICTS, limits
-from vra_lib.studies.dossier.county_step import tables_against_records, turning_on_division
-from vra_lib.studies.dossier.outliers import furthest_areas, furthest_states
-from vra_lib.studies.dossier.sample_design import household_effects
-from vra_lib.studies.dossier.scrutiny import Scrutiny
-from vra_lib.studies.dossier.variants import AS_RUN, VARIANTS, WITHOUT_TABLES
-from vra_lib.studies.samples import GEOGRAPHY_LABELS
+from vra_lib.workbench import COLOURS, COUNT, Dossier, Results, Subject, page, plural
 
 run = vra_lib.load(run_dir).only(lmg) if run_dir else vra_lib.run(lmg=lmg)
 group = run.group(lmg)
-scrutiny = Scrutiny.of(run, group.key)
+results, dossier = Results(run), Dossier(run, group.key)
+scrutiny = dossier.scrutiny
 rows = scrutiny.rows.assign(status=scrutiny.rows["covered"].map({0: "no", 1: "yes"}))
-areas = main_table(run, group.key)
-estimates = stored_estimates(run, areas)
-banner(run)
+areas = results.table(group.key)
+estimates = results.estimates(areas)
+page.banner(run)
 
 # %% [markdown]
 # ## 1. The answer
 
 # %%
-sampled_unit = GEO_LABELS[PUMA] if areas.geography == PUMA else "jurisdiction"
+sampled_unit = Results.KINDS.get(areas.geography, "jurisdiction")
 unit = "jurisdiction" if run.is_allocated else sampled_unit
 covered, close = rows[rows["covered"] == 1], rows[rows["too_close"] != ""]
-say(
+page.say(
     "**The {name} group is covered in {covered}{others}, and {close} too close to call.** The data are {source}, "
     "and the estimates are by {method}. The group has {respondents} in {sampled}, standing for about {adults}. Of "
     "these an estimated {lep:,.0f} are citizens with limited English (LEP).",
@@ -83,15 +57,15 @@ say(
     if (more := (~covered["jurisdiction"]).sum())
     else "",
     close=plural(len(close), "place is", "places are"),
-    source=data_source(run),
-    method=method_name(run),
+    source=results.data_source,
+    method=results.method_name,
     respondents=plural(estimates["n"].sum(), "voting-age respondent"),
     sampled=plural(len(estimates), sampled_unit),
     adults=plural(round(estimates["vot"].sum()), "adult"),
     lep=estimates["lep"].sum(),
 )
 if tabled := (rows["model"] == "tables").sum():
-    say(
+    page.say(
         "**In {places}, the LEP count comes from the Bureau's published tables,** and not from the model on this "
         "page. There the model and its checks bear only on the illiteracy rate, and the sample and the direct "
         "estimates are shares of a wider area's. Section 4 sets the tables against the records, and section 5 decides "
@@ -99,25 +73,25 @@ if tabled := (rows["model"] == "tables").sum():
         places=plural(tabled, "place"),
     )
 if not estimates["lep_direct"].any():
-    say("No respondent has limited English, so that last figure is the model's guess and should not be quoted.")
-say(
+    page.say("No respondent has limited English, so that last figure is the model's guess and should not be quoted.")
+page.say(
     "A place is covered if the group's LEP citizens are over {percent:g}% of all its voting-age citizens, or over "
     "{count:,.0f} people, and if over {national_illiteracy:g}% of them are illiterate. A covered state or tribal area "
     "can also cover the places in it.",
     **run.thresholds.model_dump(),
 )
 everything = {"limit": len(rows)}
-table(covered, {**tables.PLACE, "reason": "Why", **tables.tested(run)}, "Covered places", **everything)
+page.table(covered, {**Results.PLACE, "reason": "Why", **results.tested_columns}, "Covered places", **everything)
 
 # %% [markdown]
 # A place is *too close to call* if a 90% interval takes in a threshold that decides it. That is, it would be covered
 # with every estimate at the top of its interval, and not with every estimate at the bottom.
 
 # %%
-columns = {**tables.PLACE, "status": "Covered", "too_close": "Close to", **tables.tested(run)}
-table(close, columns, "Places too close to call", **everything)
+columns = {**Results.PLACE, "status": "Covered", "too_close": "Close to", **results.tested_columns}
+page.table(close, columns, "Places too close to call", **everything)
 if run.is_allocated or run.outlines is not None:
-    maps(run, rows)
+    results.draw_maps(rows)
 
 
 # %%
@@ -144,16 +118,16 @@ def places_to_draw(rows, most=40, large=0.8):
 
 
 drawn, which = places_to_draw(rows)
-say(
+page.say(
     "{which} A place must pass the dashed line for the percentage or the count, and that for illiteracy. The count "
     "does not apply to states or tribal areas. Bars are 90% intervals. *Direct* estimates use the place's own "
     "respondents alone.",
     which=which,
 )
 if len(drawn) < is_notable(rows).sum():
-    figures.triggers(rows, run.thresholds)
+    results.draw_triggers(rows)
 counts = {name: drawn[name].where(drawn["jurisdiction"]) for name in drawn.filter(regex="^lep(_direct|_low|_high)?$")}
-figures.intervals(drawn.assign(**counts), run.thresholds)
+results.draw_intervals(drawn.assign(**counts))
 
 # %% [markdown]
 # ## 2. The verdict
@@ -170,7 +144,7 @@ def answer_in_words(answer, checks):
     made = int((checks["result"] != "").sum())
     found = f"Of {made} checks, {len(faults)} went past a limit. {'. '.join(faults)}." if faults else ""
     text = found or f"All {made} checks that could be made are passed."
-    if answer == UNTESTED:
+    if answer == Dossier.UNTESTED:
         text = "No fault was found, but so few limited-English respondents, or so few areas, could hardly show one."
     inapplicable = int(checks["inapplicable"].sum())
     if too_thin := len(checks) - made - inapplicable:
@@ -187,7 +161,7 @@ def readable_checks(checks):
     for check in pd.concat([checks[has_failed], checks[~has_failed]]).to_dict("records"):
         form, side = check["format"], "under" if check.get("at_least") is True else "over"
         text = {level: f"{side} {check[level]:{form}}" for level in ("care", "unreliable") if pd.notna(check[level])}
-        result = {"": "Not made", "sound": "Passed"}.get(check["result"]) or VERDICTS[check["result"]]
+        result = {"": "Not made", "sound": "Passed"}.get(check["result"]) or Dossier.VERDICTS[check["result"]]
         by_chance = check["result"] == "sound" and side == "over" and check["value"] > check["care"]
         text["result"] = f"{result}, as chance explains it" if by_chance else result
         text["value"] = "" if pd.isna(check["value"]) else format(check["value"], f"z{form}")
@@ -200,8 +174,8 @@ def readable_checks(checks):
 said = {}
 for question, answer in scrutiny.answers.items():
     why = answer_in_words(answer, scrutiny.checks[scrutiny.checks["question"] == question])
-    said |= {question: f"{QUESTIONS[question]} {ANSWERS[question][answer]}.", f"{question}_why": why}
-callout(
+    said |= {question: f"{Dossier.QUESTIONS[question]} {Dossier.ANSWERS[question][answer]}.", f"{question}_why": why}
+page.callout(
     scrutiny.verdict,
     """
     **{verdict}.** This is the worse of two answers.
@@ -211,20 +185,20 @@ callout(
 
     Both are about the group as a whole. Neither is a promise about one place: for that, read its own interval.
     """,
-    verdict=VERDICTS[scrutiny.verdict],
+    verdict=Dossier.VERDICTS[scrutiny.verdict],
     **said,
 )
-hand_over("verdict", scrutiny.summary)  # for the front page
-say(
+dossier.hand_over_verdict()  # for the front page
+page.say(
     "Each answer is the worst result of its checks; section 4 has the evidence. Most checks look at every stage and "
     "kind of area, and show their worst look. Where chance could produce a value, it counts only if its p-value, "
     "multiplied by the number of looks, is under {level:g}. Passing the checks does not make the errors small: the "
     "sample's size decides those.",
-    level=limits()["level"],
+    level=dossier.limits["level"],
 )
 columns = {"name": "Check", "question": "Bears on", "result": "Result", "value": "Value", "p": "p-value"}
 columns |= {"where": "Worst in", "care": "Take care if", "unreliable": "Do not rely if"}
-table(readable_checks(scrutiny.checks), columns | {"reason": "Why these limits"}, "The checks")
+page.table(readable_checks(scrutiny.checks), columns | {"reason": "Why these limits"}, "The checks")
 
 # %% [markdown]
 # ## 3. What was fitted
@@ -263,19 +237,19 @@ def formula(terms):
 STAGE_KEYS = ["geo_type", "region", "stage"]
 models, parameters = (frame[frame["lmg"] == group.key] for frame in (run.models, run.parameters))
 terms = {key: dict(zip(fit["term"], fit["estimate"], strict=True)) for key, fit in parameters.groupby(STAGE_KEYS)}
-fitted = tables.readable(models).assign(
+fitted = dossier.readable(models).assign(
     formula=[formula(terms.get(key, {})) for key in models[STAGE_KEYS].itertuples(index=False)],
     requested=models["requested"].str.replace(" ", ", "),
 )
 columns = {"where": "Areas", "stage": "Stage", "rule": "Rule", "requested": "It asks for", "model": "Model"}
 if run.user_model:
-    say(
+    page.say(
         "**None of those gave this run's rates. They come from {name} ({source}),** whose SHA-256 checksum is "
         "{sha256}. The run keeps its estimates and not its code, so this page cannot say what it fitted.",
         **run.user_model | {"sha256": run.user_model["sha256"] or "unknown"},
     )
 else:
-    table(fitted, columns | {"formula": "As fitted"}, "The models")
+    page.table(fitted, columns | {"formula": "As fitted"}, "The models")
 
 # %%
 ACTIONS = {
@@ -336,38 +310,38 @@ def fallback_sentences(fitted):
 
 sentences = fallback_sentences(fitted)
 if sentences:
-    say("Where the data could not support a rule's choice, the fit fell back:")
-    bullets(sentences)
+    page.say("Where the data could not support a rule's choice, the fit fell back:")
+    page.bullets(sentences)
 elif not run.user_model:
-    say("No fit had to fall back.")
+    page.say("No fit had to fall back.")
 
 # %%
 if not run.user_model:
-    say(
+    page.say(
         "A coefficient is the change in the log-odds for one unit of its covariate, and shares run from 0 to 1. `sd` "
         "is that of the area effects, and a `corr` is the correlation of two stages' effects. A Bayesian fit gives "
         "posterior means and standard deviations."
     )
-    table(tables.readable(parameters), tables.PARAMETERS, "Coefficients")
-    if len(glossary := tables.covariate_glossary(list(parameters["term"]), own=run.info["area_covariates"])):
-        table(glossary, tables.GLOSSARY, "The covariates")
+    page.table(dossier.readable(parameters), Dossier.PARAMETER_COLUMNS, "Coefficients")
+    if len(glossary := results.glossary(parameters["term"])):
+        page.table(glossary, Results.GLOSSARY, "The covariates")
 
-    say(
+    page.say(
         "Under maximum likelihood, standard errors come from fitting again under each of the survey's replicate "
         "weights. A refit is *unsettled* if it found no finite maximum."
     )
     columns = {"where": "Areas", "stage": "Stage", "areas": ("With a sample", COUNT), "status": "The fit"}
-    table(fitted, columns | {"replicates_unsettled": ("Unsettled refits", COUNT)}, "Convergence")
+    page.table(fitted, columns | {"replicates_unsettled": ("Unsettled refits", COUNT)}, "Convergence")
 
 # %%
 if len(bayesian := fitted[fitted["min_ess"].notna()].drop_duplicates("where")):
-    say(
+    page.say(
         "A Bayesian fit is sampled. *Effective draws* is the number of independent draws that the worst parameter's "
         "are worth. Importance sampling can be trusted if the tail of its weights has a Pareto $k$ under 0.7. It has "
         "no chains, and so no R-hat; chains of NUTS must agree, with an R-hat of at most 1.02."
     )
     columns = {"min_ess": ("Effective draws", COUNT), "pareto_k": ("Pareto k", ".2f"), "r_hat": ("R-hat", ".3f")}
-    table(bayesian, {"where": "Areas", "sampler": "Sampler", **columns}, "Sampling")
+    page.table(bayesian, {"where": "Areas", "sampler": "Sampler", **columns}, "Sampling")
 
 # %% [markdown]
 # ## 4. Does it fit?
@@ -391,8 +365,8 @@ modelled = (estimates["lep"] / estimates["vot"]).fillna(0).to_numpy() @ areas.to
 by_hand = (modelled - by_weight[0]) / error if error else np.nan
 gaps = scrutiny.gaps_on_same_adults
 library = gaps.set_index(["geo_type", "stage", "size"])["standardized"]
-assert np.isclose(by_hand, library[areas.geography, "lep", ALL_SIZES], equal_nan=True)
-say("The direct total is {total:,.0f}, with a standard error of {error:,.0f}.", total=by_weight[0], error=error)
+assert np.isclose(by_hand, library[areas.geography, "lep", Dossier.ALL_SIZES], equal_nan=True)
+page.say("The direct total is {total:,.0f}, with a standard error of {error:,.0f}.", total=by_weight[0], error=error)
 
 # %% [markdown]
 # A direct total that is low by chance has a low standard error too, so $D$ overstates the evidence in thin classes.
@@ -402,11 +376,11 @@ say("The direct total is {total:,.0f}, with a standard error of {error:,.0f}.", 
 
 # %%
 STAGE_TITLES = {"cit": "Citizen", "lep": "Limited-English", "ill": "Illiterate"}
-PALETTE = dict.fromkeys(GEOGRAPHY_LABELS.values(), COLOURS["model"]) | {"AIAs": "#882255", "ANRCs": "#999933"}
-gaps = gaps.assign(where=gaps["geo_type"].map(GEOGRAPHY_LABELS))
+PALETTE = dict.fromkeys(Results.GEOGRAPHIES.values(), COLOURS["model"]) | {"AIAs": "#882255", "ANRCs": "#999933"}
+gaps = gaps.assign(where=gaps["geo_type"].map(Results.GEOGRAPHIES))
 order = sorted(set(gaps["size"]), key=lambda size: int(re.match(r"\d*", size)[0] or 10**6))
 alt = "Standardised discrepancies of the three counts, by class of sample size. The table has the values."
-with drawing(alt, 3, height=3.6, sharex=True, sharey=True) as axes:
+with page.drawing(alt, 3, height=3.6, sharex=True, sharey=True) as axes:
     for ax, (stage, title) in zip(axes, STAGE_TITLES.items(), strict=True):
         ax.axvspan(-2, 2, color="#dddddd", linewidth=0)
         of_stage = gaps[gaps["stage"] == stage]
@@ -414,9 +388,9 @@ with drawing(alt, 3, height=3.6, sharex=True, sharey=True) as axes:
             of_stage, x="standardized", y="size", hue="where", order=order, palette=PALETTE, jitter=0, size=7, ax=ax
         )
         ax.set(title=title, xlabel="D (standard errors)", ylabel="Respondents in the area")
-columns = {"where": "Kind", "stage": "Count", "size": "Respondents", **tables.DISCREPANCIES}
+columns = {"where": "Kind", "stage": "Count", "size": "Respondents", **Subject.GAP_COLUMNS}
 columns |= {"standardized": ("D", ".1f"), "z": ("z", ".1f")}
-table(tables.with_stages(gaps), columns, "Modelled and direct totals")
+page.table(gaps, columns, "Modelled and direct totals")
 
 
 # %%
@@ -426,7 +400,7 @@ def gap_findings(gaps):
     notable = gaps[(gaps["standardized"].abs() > 2) | doubled]
     findings = []
     for gap in notable.itertuples():
-        place = gap.where + ("" if gap.size == ALL_SIZES else f" with {gap.size} respondents")
+        place = gap.where + ("" if gap.size == Dossier.ALL_SIZES else f" with {gap.size} respondents")
         size = f"is {gap.delta:,.0f} where the direct one is 0"
         if gap.direct:
             size = f"is {abs(gap.relative):.0%} {'above' if gap.delta > 0 else 'below'} the direct one"
@@ -440,7 +414,7 @@ def gap_findings(gaps):
     return findings or ["No gap is over two standard errors, and no total is doubled or halved."]
 
 
-bullets(gap_findings(gaps))
+page.bullets(gap_findings(gaps))
 
 # %% [markdown]
 # ### Each area's residual
@@ -463,11 +437,11 @@ for stage in [stage for stage in scrutiny.stages if stage.stage == "lep"][:1]:
     rates = stage.law.select([middle]).rates(scores)
     by_hand = np.average(stats.binom.cdf(area["successes"], area["trials"], rates), weights=stats.norm.pdf(scores))
     assert np.isclose(by_hand, area["no_more"], atol=2e-3)
-    say("{geo_name} has y = {successes:,.0f} of m = {trials:,.0f}, and F(y) is {f:.3f}.", f=by_hand, **area)
+    page.say("{geo_name} has y = {successes:,.0f} of m = {trials:,.0f}, and F(y) is {f:.3f}.", f=by_hand, **area)
 
 # %%
 criticised = [stage for stage in scrutiny.stages if len(stage.areas) > 1]
-residuals = [stage.areas.assign(where=GEOGRAPHY_LABELS[stage.geography], stage=stage.stage) for stage in criticised]
+residuals = [stage.areas.assign(where=Results.GEOGRAPHIES[stage.geography], stage=stage.stage) for stage in criticised]
 residuals = pd.concat(residuals, ignore_index=True) if residuals else pd.DataFrame(columns=["stage", "effect"])
 
 
@@ -475,25 +449,25 @@ def draw_residuals(ax, points, against, label):
     """Draw residuals against a column, with their mean and its 95% interval in each fifth of that column."""
     faint = {"s": 9, "alpha": 0.25, "linewidth": 0} if len(points) > 200 else {"s": 20, "alpha": 0.7, "linewidth": 0}
     sns.scatterplot(points, x=against, y="residual", hue="where", palette=PALETTE, ax=ax, **faint)
-    if len(points) >= MIN_AREAS:
+    if len(points) >= Dossier.MIN_AREAS:
         fifth = points.groupby(np.ceil(5 * points[against].rank(pct=True)))
         means, margins = fifth[[against, "residual"]].mean(), 1.96 / np.sqrt(fifth.size())
         ax.errorbar(means[against], means["residual"], margins, fmt="o-", color="black", ms=4, label="Mean of a fifth")
-    ax.axhline(0, **guide())
+    ax.axhline(0, **page.guide())
     ax.set(xlabel=label, ylabel="Residual")
     ax.xaxis.set_major_locator(MaxNLocator(3))
 
 
 rate_name = "estimated" if run.user_model else "synthetic"
 if len(residuals) and run.user_model:
-    say(
+    page.say(
         "A user's model gives no law of an area's rate, so here the rate is taken to be just its estimate. That "
         "estimate has seen the sample, so the band may be narrower than -2 to 2, and the checks then take a pattern as "
         "a share of a variance of 1. Even a right model's residuals rise with its estimates. So they are set against "
         "the number of respondents, where the band should be level."
     )
 elif len(residuals):
-    say(
+    page.say(
         "The residuals should form a level band, mostly between -2 and 2, and each mean's bar should nearly always "
         "cross 0. First they are set against the *synthetic* rate, which the covariates alone give, and then against "
         "each covariate."
@@ -501,20 +475,22 @@ elif len(residuals):
 if len(residuals):
     present = [stage for stage in STAGE_TITLES if stage in set(residuals["stage"])]
     against, label = ("trials", "Respondents") if run.user_model else ("percent", "Synthetic rate (%)")
-    with drawing(f"Quantile residuals against the {label.lower()}, at each stage.", len(present), sharey=True) as axes:
+    with page.drawing(
+        f"Quantile residuals against the {label.lower()}, at each stage.", len(present), sharey=True
+    ) as axes:
         for ax, stage in zip(axes, present, strict=True):
             of_stage = residuals[residuals["stage"] == stage].assign(percent=lambda rows: 100 * rows["fitted"])
             draw_residuals(ax, of_stage, against, label)
             ax.set_title(STAGE_TITLES[stage])
 else:
-    say("No stage has a model with two sampled areas, so there are no residuals to draw.")
+    page.say("No stage has a model with two sampled areas, so there are no residuals to draw.")
 
 # %%
 used = [(stage.stage, name) for stage in criticised for name in stage.covariates]
 if used := sorted(dict.fromkeys(used), key=lambda pair: list(STAGE_TITLES).index(pair[0])):
     lines, across = -(-len(used) // 3), min(len(used), 3)
     alt = "Quantile residuals against each covariate of each stage."
-    with drawing(alt, across, rows=lines, height=0.8 + 2.3 * lines, sharey=True) as axes:
+    with page.drawing(alt, across, rows=lines, height=0.8 + 2.3 * lines, sharey=True) as axes:
         for ax, (stage, name) in zip(axes, used, strict=False):
             draw_residuals(ax, residuals[residuals["stage"] == stage].dropna(subset=name), name, name)
             ax.set_title(STAGE_TITLES[stage])
@@ -554,14 +530,14 @@ def furthest_finding(areas, states, rate_name):
     )
 
 
-worst_areas, worst_states = furthest_areas(criticised), furthest_states(criticised)
-say("{finding}", finding=furthest_finding(worst_areas, worst_states, rate_name))
+worst_areas, worst_states = dossier.furthest_areas(criticised), dossier.furthest_states(criticised)
+page.say("{finding}", finding=furthest_finding(worst_areas, worst_states, rate_name))
 worst_areas, worst_states = worst_areas.head(10), worst_states.head(5)
 columns = {"geo_name": "Area", "geo_id": "Code", "stage": "Stage", "trials": ("Respondents", COUNT)}
 columns |= {"observed": ("Direct rate", ".1%"), "fitted": (f"{rate_name.capitalize()} rate", ".1%")}
-table(tables.with_stages(worst_areas), columns | {"surprise": ("Residual", ".1f")}, "Areas with the largest residuals")
+page.table(worst_areas, columns | {"surprise": ("Residual", ".1f")}, "Areas with the largest residuals")
 columns = {"geo_name": "State", "stage": "Stage", "areas": ("Areas", COUNT), "mean": ("Mean residual", ".2f")}
-table(tables.with_stages(worst_states), columns | {"z": ("z", ".1f")}, "States with the largest residuals")
+page.table(worst_states, columns | {"z": ("z", ".1f")}, "States with the largest residuals")
 
 # %% [markdown]
 # ### The area effects
@@ -578,16 +554,18 @@ effects = residuals.dropna(subset="effect").groupby("stage").filter(lambda areas
 if present := [stage for stage in STAGE_TITLES if stage in set(effects["stage"])]:
     rank = effects.groupby(["stage", "where"])["effect"]
     effects = effects.assign(expected=special.ndtri((rank.rank() - 0.5) / rank.transform("size")))
-    with drawing("Draws of the area effects against normal quantiles.", len(present), sharex=True, sharey=True) as axes:
+    with page.drawing(
+        "Draws of the area effects against normal quantiles.", len(present), sharex=True, sharey=True
+    ) as axes:
         for ax, stage in zip(axes, present, strict=True):
             of_stage = effects[effects["stage"] == stage]
             sns.scatterplot(of_stage, x="expected", y="effect", hue="where", palette=PALETTE, s=16, linewidth=0, ax=ax)
-            ax.axline((0, 0), slope=1, **guide())
+            ax.axline((0, 0), slope=1, **page.guide())
             ax.set(title=STAGE_TITLES[stage], xlabel="Normal quantile", ylabel="Area effect (sds)")
 if run.user_model:
-    say("A user's model does not show its effects.")
+    page.say("A user's model does not show its effects.")
 elif absent := [lower_case(title) for stage, title in STAGE_TITLES.items() if stage not in present]:
-    say("Under five areas have so telling a sample at these stages: {stages}.", stages=", ".join(absent))
+    page.say("Under five areas have so telling a sample at these stages: {stages}.", stages=", ".join(absent))
 
 # %% [markdown]
 # ### Samples simulated from the model
@@ -615,11 +593,11 @@ columns |= {
 }
 if len(simulated):
     simulated["z"] = (simulated["observed"] - simulated["expected"]) / simulated["sd"].where(simulated["sd"] > 0)
-    simulated = tables.readable(simulated)
+    simulated = dossier.readable(simulated)
 why_none = (
     "A user's model cannot be simulated from." if run.user_model else "No stage has a model with two sampled areas."
 )
-table(simulated, columns, "Predictive checks", empty=why_none)
+page.table(simulated, columns, "Predictive checks", empty=why_none)
 
 
 # %%
@@ -636,7 +614,7 @@ def predictive_findings(simulated):
     ] or ["Every statistic is within two standard deviations of the model's."]
 
 
-bullets(predictive_findings(simulated))
+page.bullets(predictive_findings(simulated))
 
 # %% [markdown]
 # ### Weights and households
@@ -648,7 +626,7 @@ bullets(predictive_findings(simulated))
 # %%
 columns = {"geo_name": "Area", "geo_id": "Code", "n": ("Sample", COUNT), "heaviest": ("Heaviest, at least", COUNT)}
 columns |= {"usual": ("Usual weight", COUNT), "times": ("Ratio", ",.1f")}
-table(scrutiny.weights.nlargest(5, "times"), columns, "Areas with the most outsize weights")
+page.table(scrutiny.weights.nlargest(5, "times"), columns, "Areas with the most outsize weights")
 
 # %% [markdown]
 # A replicate reweights whole households, so the more alike their members are, the more a rate varies over replicates.
@@ -657,10 +635,10 @@ table(scrutiny.weights.nlargest(5, "times"), columns, "Areas with the most outsi
 # couples who always answer as one. Real families are much alike in citizenship, so the check leaves that stage out.
 
 # %%
-likeness = pd.DataFrame(household_effects(areas).items(), columns=["stage", "effect"])
+likeness = pd.DataFrame(dossier.household_effects(areas).items(), columns=["stage", "effect"])
 columns = {"stage": "Stage", "effect": ("Design effect", ".2f")}
-caption = f"How alike households are, in {GEOGRAPHY_LABELS[areas.geography]}"
-table(tables.with_stages(likeness), columns, caption, empty="Too few areas have enough respondents to tell.")
+caption = f"How alike households are, in {Results.GEOGRAPHIES[areas.geography]}"
+page.table(likeness, columns, caption, empty="Too few areas have enough respondents to tell.")
 
 # %% [markdown]
 # ### From PUMAs to counties
@@ -668,24 +646,26 @@ table(tables.with_stages(likeness), columns, caption, empty="Too few areas have 
 # %%
 county_checks = set(scrutiny.checks["check"]) & {"divided", "tables"}
 if not county_checks:
-    say("This run did not take that step for this group. Each estimate is of an area that the records name.")
+    page.say("This run did not take that step for this group. Each estimate is of an area that the records name.")
 if "divided" in county_checks:
-    say(
+    page.say(
         "A place that shares a PUMA is given a share of its count, though the group may live mostly in one part. The "
         "range below is a 90% interval for that error alone, whose size is assumed. These places would be covered at "
         "one end of it and not at the other, however large the sample."
     )
     columns = {"geo_name": "Place", "lep": ("LEP citizens", COUNT), "low": ("From", COUNT), "high": ("To", COUNT)}
-    table(turning_on_division(run), columns, "Places that turn on how a PUMA is divided")
+    page.table(dossier.turning_on_division(), columns, "Places that turn on how a PUMA is divided")
 if "tables" in county_checks:
-    say(
+    page.say(
         "The counts from tables should add up to about the state's direct estimate; z is the gap in standard errors. "
         "Tables of other years than the records also differ by real change. A state is left out if the two differ by "
         "a tenth in its adult citizens. This cannot show that people are in the wrong county of the right state."
     )
     columns = {"geo_name": "State", "by_tables": ("By the tables", COUNT), "by_records": ("By the records", COUNT)}
     caption = "LEP citizens by the tables and by the records"
-    table(tables_against_records(run), columns | {"z": ("z", ".1f")}, caption, empty="No state can be compared.")
+    page.table(
+        dossier.tables_against_records(), columns | {"z": ("z", ".1f")}, caption, empty="No state can be compared."
+    )
 
 # %% [markdown]
 # ## 5. Does the answer depend on the model?
@@ -710,15 +690,15 @@ if "tables" in county_checks:
 def dependence_finding(grid):
     """Say how many determinations change with the model, and which variant differs most from this run."""
     changing = grid[grid["on_model"]]
-    covered_by_some = grid[list(VARIANTS)].any(axis=1).sum()
+    covered_by_some = grid[list(Dossier.VARIANTS)].any(axis=1).sum()
     if not covered_by_some:
         return "None of these methods covers any place, so the answer does not depend on the model."
     if changing.empty:
         return "No determination depends on the model."
-    differences = changing[list(VARIANTS)].ne(changing[AS_RUN], axis=0).sum()
+    differences = changing[list(Dossier.VARIANTS)].ne(changing[Dossier.AS_RUN], axis=0).sum()
     return (
         f"Of {plural(covered_by_some, 'place')} that some method covers, the answer for {len(changing):,} depends on "
-        f"the model. This run covers {changing[AS_RUN].sum():,} of those. The most differences from this run, "
+        f"the model. This run covers {changing[Dossier.AS_RUN].sum():,} of those. The most differences from this run, "
         f"{differences.max():,}, are under {' and '.join(differences.index[differences == differences.max()])}."
     )
 
@@ -728,7 +708,7 @@ def tables_finding(grid):
     changing = grid[grid["on_tables"]]
     if changing.empty:
         return "No determination depends on the tables."
-    by_model, by_direct = ((changing[name] != changing[AS_RUN]).sum() for name in WITHOUT_TABLES)
+    by_model, by_direct = ((changing[name] != changing[Dossier.AS_RUN]).sum() for name in Dossier.WITHOUT_TABLES)
     return (
         f"The answer for {plural(len(changing), 'place')} depends on the tables. The model's shares differ "
         f"from this run in {by_model:,}, and the direct shares in {by_direct:,}."
@@ -736,38 +716,38 @@ def tables_finding(grid):
 
 
 variants = scrutiny.variants
-say("**{finding}**", finding=dependence_finding(variants.answers))
+page.say("**{finding}**", finding=dependence_finding(variants.answers))
 if variants.has_tables:
-    say(
+    page.say(
         "Those methods move no count that comes from the tables, only its illiteracy rate. So two more variants put "
         "a share of the PUMAs' count, or the state's, in its place: *Model's shares* divides this run's estimates, and "
         "*Direct shares* the direct ones. A share is the rougher estimate, so a difference shows how much rests on the "
         "tables, and not that they are wrong."
     )
-    say("**{finding}**", finding=tables_finding(variants.answers))
+    page.say("**{finding}**", finding=tables_finding(variants.answers))
 
 not_varied = ["the thresholds", "the weights", "each place's number of adult citizens"]
 if run.is_allocated:
     not_varied.append("each place's share of a PUMA or state")
 if variants.has_tables:
     not_varied.append("the tables' figures, their years and their conversion")
-say("**Not varied:** {what}.", what="; ".join(not_varied))
+page.say("**Not varied:** {what}.", what="; ".join(not_varied))
 
 # %%
 grid = variants.answers
 if grid.empty:
     grid = rows[["geo_type", "geo_id", "geo_name"]].head(8)
     grid = grid.assign(**dict.fromkeys(variants.names, 0), on_model=False, on_tables=False)
-    say("The grid has the places that come nearest to a size threshold.")
+    page.say("The grid has the places that come nearest to a size threshold.")
 else:
-    say("The grid has every place that any variant covers, with those that change first.")
+    page.say("The grid has every place that any variant covers, with those that change first.")
 grid = grid.merge(rows[["geo_type", "geo_id", "too_close"]], how="left")
 grid = grid.sort_values(["on_model", "on_tables"], ascending=False, kind="stable").assign(
-    kind=grid["geo_type"].map(GEO_LABELS), close=grid["too_close"].fillna("") != ""
+    kind=grid["geo_type"].map(Results.KINDS), close=grid["too_close"].fillna("") != ""
 )
 grid = grid.assign(**{name: np.where(grid[name], "yes", "no") for name in (*variants.names, "close")})
-columns = {**tables.PLACE, "geo_id": "Code", **{name: name for name in variants.names}, "close": "Too close"}
-table(grid, columns, "Whether each variant covers the place", limit=len(grid), file_name=f"variants-{group.key}")
+columns = {**Results.PLACE, "geo_id": "Code", **{name: name for name in variants.names}, "close": "Too close"}
+page.table(grid, columns, "Whether each variant covers the place", limit=len(grid), file_name=f"variants-{group.key}")
 
 # %%
 gave_way = one_step_a_row(scrutiny.variants.fallbacks).merge(
@@ -775,20 +755,20 @@ gave_way = one_step_a_row(scrutiny.variants.fallbacks).merge(
 )
 gave_way = gave_way[gave_way["_merge"] == "left_only"]
 if len(gave_way):
-    say("A variant falls back as the run does. These are the steps that the run itself did not take.")
-    gave_way = tables.readable(gave_way).assign(step=gave_way["step"].map(in_plain_words))
+    page.say("A variant falls back as the run does. These are the steps that the run itself did not take.")
+    gave_way = dossier.readable(gave_way).assign(step=gave_way["step"].map(in_plain_words))
     gave_way = gave_way.groupby(["where", "stage", "step"], sort=False)["variant"].agg(", ".join).reset_index()
     columns = {"variant": "Variants", "where": "Areas", "stage": "Stage", "step": "What happened"}
-    table(gave_way, columns, "Where a variant is simpler than its name")
+    page.table(gave_way, columns, "Where a variant is simpler than its name")
 
 # %% [markdown]
 # ## 6. Further studies, and what the data cannot show
 
 # %%
-show_study_links(run, group.key)
-bullets(cautions(run, rows, models))
-columns = {**tables.PLACE, "status": "Covered", **tables.tested(run)}
-table(rows, columns, "All places, the nearest to a size threshold or over it first", limit=15)
+dossier.show_study_links()
+page.bullets(dossier.cautions())
+columns = {**Results.PLACE, "status": "Covered", **results.tested_columns}
+page.table(rows, columns, "All places, the nearest to a size threshold or over it first", limit=15)
 
 # %% [markdown]
 # **The paper's finding.** Model estimates were more precise than direct ones in most domains (section 4.1), but
@@ -803,4 +783,4 @@ table(rows, columns, "All places, the nearest to a size threshold or over it fir
 # Section 203 Determinations*. US Census Bureau, Research Report Series, Statistics 2022-06.
 
 # %%
-versions()
+page.versions()

@@ -205,7 +205,8 @@ def mln_f(counts, designs, prior):
 # %% [markdown]
 # That model has three unknowns for every area. A run reaches the same posterior faster: quadrature integrates the
 # effects out, which leaves some 20 parameters, and those are drawn by importance sampling. The weights can be trusted
-# if the shape $k$ of their tail is under 0.7. If it is not, PyMC samples the model instead.
+# if the shape $k$ of their tail is under 0.7. If it is not, the run turns to PyMC, with its own copy
+# of the model.
 
 # %%
 sampled = fits["mln-f-bayes"].diagnostics

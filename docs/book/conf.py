@@ -26,6 +26,7 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "description"
 autodoc_typehints_description_target = "documented_params"
 autodoc_preserve_defaults = True
+autodoc_default_options = {"no-value": True}  # a constant may be a whole table
 napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 

@@ -19,7 +19,7 @@ from vra_lib.workbench import Subject
 
 ROOT = Path(__file__).parents[2]
 AREAS = ROOT / "tests" / "reference" / "areas_500_equal_weights.csv"
-STUDIES = sorted(path for path in (ROOT / "notebooks").glob("*.py") if path.stem != "group_report")
+STUDIES = sorted((ROOT / "notebooks").glob("*.py"))
 PUBLIC = {
     "vra_lib": {*vra_lib.__all__, "DEFAULT_SEED", "models", "workbench"},
     "vra_lib.models": set(models.__all__),

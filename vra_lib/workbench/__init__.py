@@ -10,6 +10,7 @@ from vra_lib.support.errors import listed
 from vra_lib.workbench.blocks import Blocks
 from vra_lib.workbench.conversion import Conversion
 from vra_lib.workbench.domains import Domains
+from vra_lib.workbench.dossier import Dossier
 from vra_lib.workbench.history import History
 from vra_lib.workbench.results import Results
 from vra_lib.workbench.sample_census import SampleCensus
@@ -26,6 +27,7 @@ __all__ = [
     "Blocks",
     "Conversion",
     "Domains",
+    "Dossier",
     "History",
     "Page",
     "Results",

@@ -10,13 +10,14 @@ import pandas as pd
 from vra_lib.coverage.comparison import summary
 from vra_lib.coverage.published import read_published
 from vra_lib.data.files import Source
+from vra_lib.data.geography.kinds import GEO_LABELS
 from vra_lib.data.groups import all_groups
 from vra_lib.data.records.persons import COUNTS, nesting_depth
 from vra_lib.data.tabulation import GroupTable
 from vra_lib.estimation.uncertainty import FROM_TABLES
 from vra_lib.law.statute import apply_law
 from vra_lib.law.units import is_county_of_towns, legal_units
-from vra_lib.reporting import tables
+from vra_lib.reporting import tables, wording
 from vra_lib.reporting.figures import data as data_figures
 from vra_lib.reporting.figures import results as result_figures
 from vra_lib.reporting.figures.maps import maps
@@ -33,10 +34,28 @@ class Results:
 
     run: Run
 
-    #: Headings for ``page.table``: of a place, of a place and a group, and of rows of ``run.comparison``.
+    #: The label of each ``geo_type``.
+    KINDS: ClassVar[Mapping[str, str]] = GEO_LABELS
+    #: The label of each geography: the kinds of area that share one model.
+    GEOGRAPHIES: ClassVar[Mapping[str, str]] = samples.GEOGRAPHY_LABELS
+    #: The headings that name a place, for ``page.table``.
     PLACE: ClassVar[Columns] = tables.PLACE
+    #: The same, with its group.
     PLACE_AND_LANGUAGE: ClassVar[Columns] = tables.PLACE_AND_LANGUAGE
+    #: The headings of rows of ``run.comparison``.
     COMPARED: ClassVar[Columns] = tables.COMPARED
+    #: The headings of the :meth:`glossary`.
+    GLOSSARY: ClassVar[Columns] = tables.GLOSSARY
+
+    @property
+    def data_source(self) -> str:
+        """A phrase that names the run's records, their years and their states."""
+        return wording.data_source(self.run)
+
+    @property
+    def method_name(self) -> str:
+        """A phrase that names how the run was estimated, such as ``the official method``."""
+        return wording.method_name(self.run)
 
     # The samples
 

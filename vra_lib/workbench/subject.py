@@ -47,8 +47,10 @@ class Subject(subject.Subject):
         The names of each stage's: as the run fitted them, or as they were given for a table.
     run
         The run that it came from, or None for a table.
-    candidates, notices
-        A table's columns that could be covariates, and what was noticed in reading it.
+    candidates
+        A table's columns that could be covariates.
+    notices
+        What was noticed in reading a table.
     """
 
     run: Run | None = None

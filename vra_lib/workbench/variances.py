@@ -24,11 +24,18 @@ class Variances(GvfData):
 
     Attributes
     ----------
-    variance, sample_size : (areas,)
-    rate_covariates, size_covariates
-        Of the rate's logit, and of the logarithm of the effective sample size. ``without(part, name)`` drops one.
-    direct_rate, labels
-        For counties: their direct rates, and the columns that name them in a user's table.
+    variance
+        Each area's direct variance.
+    sample_size
+        Its respondents, or responding households.
+    rate_covariates
+        Of the rate's logit. ``without("rate", name)`` drops one.
+    size_covariates
+        Of the logarithm of the effective sample size. ``without("size", name)`` drops one.
+    direct_rate
+        For counties, their direct rates.
+    labels
+        The columns that name them in a user's table.
     """
 
     direct_rate: pd.Series | None = None
