@@ -248,7 +248,7 @@ if nuts:
     covariates = {
         stage: list(rung.covariates) for stage, rung in zip(subject.covariates, outcomes["mln-d"].rungs, strict=True)
     }
-    chains = subject.sample(mln_f(counts, subject.design(covariates), subject.bayes.prior))
+    chains = subject.sample(mln_f(counts, subject.design(covariates), subject.bayes.prior), draws=1000)
     template = "PyMC's four chains have an R-hat of at most {r_hat:.3f}, and {divergences} divergences."
     page.say(template, r_hat=chains.r_hat, divergences=chains.divergences)
 else:
@@ -268,7 +268,7 @@ if nuts and chains.converged:
         largest=moves.max(),
     )
 elif nuts:
-    page.say("They did not converge, so nothing is shown from them.")
+    page.say("They did not converge, so nothing is shown from them. Try more `draws` in the cell above.")
 
 # %% [markdown]
 # ### Does the prior matter?

@@ -76,7 +76,7 @@ def test_the_reference_names_every_object_and_every_method_has_a_docstring():
 @pytest.fixture(scope="module")
 def areas_file(tmp_path_factory):
     path = tmp_path_factory.mktemp("table") / "mine.csv"
-    pd.read_csv(AREAS).head(150).to_csv(path, index=False)
+    pd.read_csv(AREAS)[::3].to_csv(path, index=False)  # the rows are in order of sample size
     return str(path)
 
 
