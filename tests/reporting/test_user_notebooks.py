@@ -6,6 +6,7 @@ import pytest
 import vra_lib
 from tests.helpers import pums_frame
 from vra_lib import InputError
+from vra_lib.reporting import catalogue
 
 NOTEBOOK = """\
 # %% [markdown]
@@ -74,3 +75,12 @@ def test_mistakes_are_refused_before_anything_is_executed(run, tmp_path, name, t
         (tmp_path / name).write_text(text)
     with pytest.raises(InputError, match=words):
         vra_lib.study(tmp_path / name, run, parameters=parameters)
+
+
+def test_a_study_of_a_users_table_has_a_page_apart_from_any_groups(run, tmp_path):
+    run.area_table("navajo").to_csv(tmp_path / "My areas.csv")
+    settings = {"areas_file": str(tmp_path / "My areas.csv")}
+    report = catalogue.requested_report(run, "minsamp", settings=settings)
+    assert (report.name, report.lmg, report.subject) == ("minsamp-table-my-areas", "", "The table My areas.csv")
+    with pytest.raises(InputError, match="not both"):
+        catalogue.requested_report(run, "minsamp", "navajo", settings)

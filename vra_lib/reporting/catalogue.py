@@ -4,9 +4,11 @@ A run that executes no notebook loads this module too, so ``vra_lib.studies`` is
 """
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from vra_lib.data.files.yaml_text import read_yaml
 from vra_lib.data.geography.kinds import STATE
@@ -61,10 +63,23 @@ class Report:
     settings: Mapping[str, object] = field(default_factory=dict)
     path: Path | None = None
 
+    @classmethod
+    def listed_as(cls, entry: Mapping[str, Any]) -> "Report":
+        """Return the report that an entry in a run's list stands for."""
+        return cls(entry["notebook"], entry["lmg"], entry.get("settings", {}))
+
     @property
     def name(self) -> str:
         """The stem of its files in ``reports/``."""
+        if self.areas_file:
+            return f"{self.notebook}-table-{page_stem(self.areas_file)}"
         return f"{self.notebook}-{self.lmg}" if self.lmg else self.notebook
+
+    @property
+    def areas_file(self) -> Path | None:
+        """The user's table of areas, if it studies one in place of a group of the run's."""
+        given = self.settings.get("areas_file")
+        return Path(str(given)) if given else None
 
     @property
     def source(self) -> Path:
@@ -73,7 +88,9 @@ class Report:
 
     @property
     def subject(self) -> str:
-        """The group's name, or nothing."""
+        """The name of its group or its table, or nothing."""
+        if self.areas_file:
+            return f"The table {self.areas_file.name}"
         return all_groups()[self.lmg].name if self.lmg else ""
 
 
@@ -91,6 +108,11 @@ def planned_reports(run: Run, selection: str) -> list[Report]:
     studies = [requested_report(run, name) for name in NOTEBOOKS if name not in left_out]
     dossiers = [requested_report(run, GROUP_REPORT, lmg) for lmg in groups]
     return studies + dossiers
+
+
+def page_stem(path: Path) -> str:
+    """Return a file's name as part of a page's: its words in lower case, with dashes between them."""
+    return "-".join(re.findall(r"[^\W_]+", path.stem.lower())) or "unnamed"
 
 
 def is_notebook_file(name: str) -> bool:
@@ -122,7 +144,11 @@ def requested_report(
     notebook = _notebook_named(name)
     if notebook == TABLES_REPORT and not _used_tables(run):
         raise InputError(f"The study {notebook} needs a run that had published tables (vra run --tables).")
-    lmg = run.group(lmg).key if lmg else _default_group(run, notebook)
+    if settings and settings.get("areas_file"):
+        if lmg:
+            raise InputError("A study takes either a group of the run (--lmg) or your own areas_file, and not both.")
+    else:
+        lmg = run.group(lmg).key if lmg else _default_group(run, notebook)
     chosen = {**_group_settings(lmg).get(notebook, {}), **(settings or {})}
     check_settings(notebook, chosen, default_settings(Report(notebook).source))
 

@@ -58,7 +58,7 @@ def _studies(executed: Reports) -> list[tuple[str, str, str]]:
     for name in sorted(executed, key=lambda name: (position.get(executed[name]["notebook"], len(position)), name)):
         entry = executed[name]
         if entry["notebook"] != GROUP_REPORT:
-            studies.append((name, entry["title"], Report(entry["notebook"], entry["lmg"]).subject))
+            studies.append((name, entry["title"], Report.listed_as(entry).subject))
     return studies
 
 

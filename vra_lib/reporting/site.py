@@ -119,7 +119,7 @@ def _execute_all(run: Run, reports: Sequence[Report], jobs: int) -> dict[str, An
         for entry in track(results, "Executing reports", len(reports)):
             if "verdict" in entry:
                 verdicts[entry["lmg"]] = entry.pop("verdict")
-            entries[Report(entry["notebook"], entry["lmg"]).name] = entry
+            entries[Report.listed_as(entry).name] = entry
             # Listed as soon as it exists, so that an interrupted run leaves no page unaccounted for.
             store_sorted(entries, run.folder / REPORT_LIST)
     return verdicts

@@ -4,7 +4,7 @@ import re
 
 from markupsafe import Markup
 
-from vra_lib.reporting.catalogue import GROUP_REPORT
+from vra_lib.reporting.catalogue import GROUP_REPORT, NOTEBOOKS, Report
 from vra_lib.reporting.plain_text import display
 from vra_lib.runs.run_folder import Run
 
@@ -25,7 +25,9 @@ def study_links(run: Run, lmg: str) -> Markup:
         if entry["notebook"] == GROUP_REPORT or "error" in entry:
             continue
         link = Markup('<a href="{}.html">{}</a>').format(name, entry["title"])
-        if not entry["lmg"]:
+        # Without a group, a user's notebook or table may be about anything.
+        is_of_the_run = entry["notebook"] in NOTEBOOKS and not Report.listed_as(entry).areas_file
+        if not entry["lmg"] and is_of_the_run:
             of_all_groups.append(Markup("<li>{} (all groups)</li>").format(link))
         elif entry["lmg"] == lmg:
             of_this_group.append(Markup("<li>{}</li>").format(link))

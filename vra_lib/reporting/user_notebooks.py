@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from vra_lib.reporting.catalogue import Report, path_from
+from vra_lib.reporting.catalogue import Report, page_stem, path_from
 from vra_lib.reporting.notebook_settings import SET_BY_COMMAND, is_path_setting
 from vra_lib.runs.run_folder import Run
 from vra_lib.support.errors import InputError, listed, shortened, suggest
@@ -25,8 +25,7 @@ def requested_report(run: Run, path: Path, lmg: str, settings: Mapping[str, obje
             raise InputError(f"{path} has no parameter '{name}'.{suggest(name, parameters)} It has: {known}.")
         if is_path_setting(name):
             chosen[name] = path_from(path.resolve().parent, Path(str(value)))
-    stem = "-".join(re.findall(r"[^\W_]+", path.stem.lower())) or "notebook"
-    return Report(_PREFIX + stem, run.group(lmg).key if lmg else "", chosen, path.resolve())
+    return Report(_PREFIX + page_stem(path), run.group(lmg).key if lmg else "", chosen, path.resolve())
 
 
 def parameters_for(report: Report, run: Run) -> dict[str, object]:
