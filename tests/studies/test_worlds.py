@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -20,6 +22,15 @@ def test_a_real_population_is_its_records_and_a_sample_of_it_is_unbiased(tmp_pat
     assert table.totals[0, 0].sum() == pytest.approx(len(adults), rel=0.05)
     assert table.areas["n"].sum() == pytest.approx(0.3 * len(adults), rel=0.07)
     assert np.ptp(population.ease) > 0.2
+
+
+def test_a_households_chance_is_inverse_to_a_power_of_its_trimmed_weight():
+    population = RealPopulation(households=None, real_weights=np.arange(11.0) ** 2, truth=None)
+    # A weight of 0 counts as the least of the others, whose 10% and 90% points are 3.7 and 82.9.
+    assert population.ease[[0, 1, 4]] / population.ease[10] == pytest.approx([82.9 / 3.7, 82.9 / 3.7, 82.9 / 16])
+    by_root = replace(population, weight_power=0.5, trimmed=0).ease
+    assert by_root / by_root[10] == pytest.approx([10, *(10 / np.arange(1, 11))])
+    assert by_root.mean() == pytest.approx(1)
 
 
 def test_a_broken_world_moves_the_truth_and_its_sample_follows():

@@ -145,16 +145,22 @@ class RealPopulation:
 
     Attributes
     ----------
-    ease
-        Each household's chance of being drawn, over the mean chance. It is the inverse of its real mean weight, held
-        within the middle 80% of those, so a sample's weights are unequal and follow the outcomes as the survey's do.
+    real_weights
+        The mean weight that each household's members have in the records.
     truth
         The counts of the records themselves, for each area and group.
+    weight_power
+        A household's chance of being drawn is inverse to this power of its real weight. At 1, a sample's weights are
+        as unequal as the survey's, and follow the outcomes as those do. At 1/2 they are milder.
+    trimmed
+        The real weights are first held between this quantile and the one as far from the top.
     """
 
     households: Households
-    ease: Floats
+    real_weights: Floats
     truth: pd.DataFrame
+    weight_power: float = 1.0
+    trimmed: float = 0.1
 
     @classmethod
     def read(cls, folder: str) -> "RealPopulation":
@@ -169,10 +175,15 @@ class RealPopulation:
         """Take these households for a population."""
         members = np.bincount(households.household_of_person)
         mean_weight = np.bincount(households.household_of_person, weights=households.weights) / members
-        lowest, highest = np.quantile(mean_weight[mean_weight > 0], [0.1, 0.9])
-        ease = 1 / mean_weight.clip(lowest, highest)
         census = households.tabulate(np.ones(len(households), dtype=bool), np.ones_like(households.weights))
-        return cls(households, ease / ease.mean(), as_truth(census))
+        return cls(households, mean_weight, as_truth(census))
+
+    @property
+    def ease(self) -> Floats:
+        """Each household's chance of being drawn, over the mean chance."""
+        lowest, highest = np.quantile(self.real_weights[self.real_weights > 0], [self.trimmed, 1 - self.trimmed])
+        ease = self.real_weights.clip(lowest, highest) ** -self.weight_power
+        return ease / ease.mean()
 
     def groups(self, fewest_adults: int = 500) -> list[str]:
         """Return the groups of at least this size."""
