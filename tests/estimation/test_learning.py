@@ -7,13 +7,15 @@ import pandas as pd
 import pytest
 from scipy.special import expit
 
-from tests.helpers import pums_frame
+from tests.helpers import person_frame, pums_frame
 from vra_lib.data.survey import read_survey
 from vra_lib.data.tabulation import SAMPLE_SIZES
 from vra_lib.estimation import batch
 from vra_lib.estimation.adults import fit_adults
+from vra_lib.estimation.calibrated import People
 from vra_lib.estimation.checkpoints import Checkpoints
 from vra_lib.estimation.priors import by_region, from_the_others
+from vra_lib.estimation.surroundings import surroundings_of
 from vra_lib.models.regularized import StagePrior
 from vra_lib.runs.methods import estimate
 from vra_lib.runs.parameters import load_parameters
@@ -65,6 +67,50 @@ def test_adults_are_unbiased_at_every_sample_size_and_a_homeland_is_not_shrunk_a
     assert (n + adults.expected).sum() == pytest.approx(weight * n.sum())
     assert (weight * n)[n > 5].sum() > 1.1 * true[n > 5].sum()
     assert n[-1] + adults.expected[-1] == pytest.approx(weight * n[-1], rel=0.05)
+
+
+def towns_with_enclaves(states, is_enclave, other_white_share, rng):
+    """Sample a tenth of each town's 400 people. Return a function from parameters to its fitted Hispanic adults.
+
+    Enclaves have 160 Hispanic adults. Other towns have 20 in Massachusetts, and about 60 in Texas.
+    """
+    true = np.where(is_enclave, 160, np.where(states == "25", 20, rng.poisson(60, len(states))))
+    hispanic = rng.binomial(true, 0.1)
+    white = rng.binomial(400 - true, 0.1 * other_white_share)
+    rest = rng.binomial(400 - true, 0.1 * (1 - other_white_share))
+    kinds = pd.DataFrame({"groups": ["hispanic", "", ""], "white_non_hispanic": [0, 1, 0]})
+    towns = pd.DataFrame({"state": states, "jurisdiction": [f"{town + 1:03}" for town in range(len(states))]})
+    cells = towns.merge(kinds, how="cross")
+    people = cells.loc[cells.index.repeat(np.column_stack([hispanic, white, rest]).ravel())].reset_index(drop=True)
+    template = person_frame((len(people), {"weight": 10}))
+    people = template.filter(regex=r"^(?!weight_)").assign(**people, household=people.index)
+
+    tabulation = read_survey([people]).tabulation
+    table = tabulation.group_table("hispanic", "jurisdiction")
+    (around,) = surroundings_of(tabulation, {("hispanic", "jurisdiction"): ()}, [table])
+    in_order = np.argsort(around.areas["geo_id"].to_numpy())
+    return lambda changes=None: People.of(table, around, load_parameters(changes)).vot[in_order]
+
+
+def test_a_segregated_regions_enclaves_are_not_shrunk_toward_an_even_regions_towns():
+    states = np.repeat(["25", "48"], [200, 600])
+    is_enclave = np.arange(len(states)) < 40
+    fitted_adults = towns_with_enclaves(states, is_enclave, 0.5, np.random.default_rng(0))
+    apart, together = fitted_adults(), fitted_adults({"jurisdiction": {"by_region": []}})
+    assert apart[is_enclave].mean() == pytest.approx(160, rel=0.1)
+    assert together[is_enclave].mean() < 0.93 * apart[is_enclave].mean()
+
+
+def test_an_enclave_is_known_by_its_other_people_and_is_not_shrunk():
+    states = np.full(400, "48")
+    is_enclave = np.arange(len(states)) < 40
+    found = []
+    for other_white_share in (np.where(is_enclave, 0.2, 0.8), 0.8):
+        fitted_adults = towns_with_enclaves(states, is_enclave, other_white_share, np.random.default_rng(0))
+        found.append(fitted_adults()[is_enclave].mean())
+    with_a_sign, without = found
+    assert with_a_sign == pytest.approx(160, rel=0.05)
+    assert without < 0.92 * with_a_sign
 
 
 def test_results_depend_on_other_groups_and_so_do_checkpoints_but_not_on_workers(tmp_path, monkeypatch):

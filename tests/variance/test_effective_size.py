@@ -114,9 +114,26 @@ def test_intervals_of_the_base_hold_for_small_estimates_whether_or_not_areas_are
     rng = np.random.default_rng(0)
     true = rng.gamma(shape, 1000 / shape, 20_000)
     total = 50.0 * rng.poisson(true / 50)
-    drawn = draw_others(total, 50 * total, np.zeros((len(true), 199)), Sizes.of(total, np.sqrt(50 * total)), rng)
+    sizes = Sizes.of(total, np.sqrt(50 * total), np.full(len(true), 50.0))
+    drawn = draw_others(total, 50 * total, np.zeros((len(true), 199)), sizes, rng)
     (low, high), small = equal_tails(drawn), (total > 0) & (total <= np.quantile(total[total > 0], 0.15))
     assert [np.mean((true < low)[small]), np.mean((true > high)[small])] == pytest.approx([0.05, 0.05], abs=0.02)
+
+
+def test_the_base_is_not_overstated_where_small_areas_have_heavy_weights():
+    rng = np.random.default_rng(0)
+    weight = rng.lognormal(np.log(30), 0.4, 5000)
+    true = rng.gamma(30, (1000 - 600 * np.log(weight / 30)).clip(100) / 30)
+    total = weight * rng.poisson(true / weight)
+    is_heavy = weight > np.quantile(weight, 0.8)
+
+    def bias_where_heavy(stated_weight):
+        sizes = Sizes.of(total, np.sqrt(weight * total), stated_weight)
+        drawn = draw_others(total, weight * total, np.zeros((len(true), 50)), sizes, rng)
+        return drawn[is_heavy].mean() / true[is_heavy].mean() - 1
+
+    assert abs(bias_where_heavy(weight)) < 0.02
+    assert bias_where_heavy(np.ones(len(true))) > 0.1
 
 
 def test_a_new_draw_falls_beyond_each_end_of_an_interval_one_time_in_twenty():

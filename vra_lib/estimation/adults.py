@@ -5,6 +5,7 @@ times the area's multiplier. Groups cluster far more than a normal curve allows,
 multipliers' distribution is left free: a mixture of gammas whose weights are estimated, and only kept smooth.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,14 +38,25 @@ class Adults:
         Each gamma's weight in the mixture, and its scale.
     shapes : (areas,)
         The shape of all of an area's gammas.
-    household
+    household : (areas,)
         The variance of a count of adults over its mean, which exceeds 1 because they live together.
     """
 
     chances: Floats
     scales: Floats
     shapes: Floats
-    household: float
+    household: Floats
+
+    @classmethod
+    def join(cls, parts: Sequence["Adults"], rows: Sequence[Ints]) -> "Adults":
+        """Put together fits to separate areas, given the ``rows`` of the whole that each one holds."""
+        order = np.argsort(np.concatenate(rows))
+        return cls(
+            chances=np.concatenate([part.chances for part in parts])[order],
+            scales=np.concatenate([part.scales for part in parts])[order],
+            shapes=np.concatenate([part.shapes for part in parts])[order],
+            household=np.concatenate([part.household for part in parts])[order],
+        )
 
     @property
     def expected(self) -> Floats:
@@ -62,7 +74,7 @@ class Adults:
         totals = 1 + known[:, None] + means
         relative_means = ratio(means, np.broadcast_to(self.expected[:, None], means.shape))
         between = (relative_means - 1) * np.log(totals)
-        dispersion = means / self.shapes[:, None] + self.household  # the variance over the mean, within a gamma
+        dispersion = means / self.shapes[:, None] + self.household[:, None]  # variance over mean, within a gamma
         within = dispersion / totals * means / totals
         return np.where(self.expected > 0, (self.chances * (between + within)).sum(axis=1), 0)
 
@@ -72,21 +84,25 @@ class Adults:
         times_used = rng.multinomial(count, self.chances[rows])
         ordered_scales = np.repeat(self.scales[rows].ravel(), times_used.ravel()).reshape(len(rows), count)
         scales = rng.permuted(ordered_scales, axis=1)
-        return in_households(rng.gamma(self.shapes[rows, None], scales), self.household, rng)
+        return in_households(rng.gamma(self.shapes[rows, None], scales), self.household[rows, None], rng)
 
 
-def in_households(expected: Floats, household: float, rng: np.random.Generator) -> Floats:
+def in_households(expected: Floats, household: Floats, rng: np.random.Generator) -> Floats:
     """Draw negative binomial numbers of people, with these means and ``household`` times a Poisson's variance."""
-    excess = max(household - 1, 1e-6)
+    excess = np.maximum(household - 1, 1e-6)
     return rng.poisson(rng.gamma(expected / excess, excess)).astype(float)
 
 
 def fit_adults(areas: pd.DataFrame, fewest_states: int) -> Adults:
-    """Fit the stage to every area of one geography.
+    """Fit the stage to every area of one geography, or of one region of it.
 
     ``areas`` has the ``state``; the group's respondents ``n``, their weighted total ``vot``, its ``vot_variance`` and
     their squared weights ``squares_vot``; the ``usual_weight``; and the area's ``size`` in adults. The
     rest of the state is a covariate only with ``fewest_states``: in one state it would mirror the area's own total.
+
+    It may have ``others_white_logit``, the share of the adults outside the group who are White alone and not Hispanic.
+    Minorities live near one another, so that tells an enclave from an area whose sample ran high. A trait of *all* the
+    area's adults cannot serve: it comes from the same respondents as the total, and would predict its sampling error.
     """
     columns = ["n", "vot", "vot_variance", "squares_vot", "usual_weight", "size"]
     respondents, vot, vot_variance, squares, usual_weight, size = areas[columns].to_numpy(float).T
@@ -102,6 +118,8 @@ def fit_adults(areas: pd.DataFrame, fewest_states: int) -> Adults:
     covariates = {"size": np.log(size)}
     if areas["state"].nunique() >= max(fewest_states, 2):
         covariates["state"] = _share_in_rest_of_state(areas["state"], vot, size, weight)
+    if "others_white_logit" in areas:
+        covariates["others_white"] = areas["others_white_logit"].to_numpy()
     predicted = _geometric_regression(counts, size / adults_per_count, covariates)
 
     # Under each gamma a count is negative binomial, and its mean has a conjugate posterior with these scales.
@@ -116,7 +134,7 @@ def fit_adults(areas: pd.DataFrame, fewest_states: int) -> Adults:
         chances=_mixture_chances(likelihood),
         scales=scales * unsampled_per_count[:, None],
         shapes=_SHAPE + counts,
-        household=max(household, 1),
+        household=np.full(len(areas), max(household, 1)),
     )
     # The direct total over all areas is unbiased. The model's is not, where one mixture fits some kinds of area badly.
     direct_unsampled = max((vot - respondents).sum(), 0)
@@ -174,8 +192,7 @@ def _chances_of_households(vot: Floats, dispersion: Floats, household_weight: Fl
 def _share_in_rest_of_state(states: pd.Series, vot: Floats, size: Floats, weight: Floats) -> Floats:
     """Return how common the group is in the rest of each area's state: log((observed + 1) / (expected + 1)).
 
-    Both are numbers of respondents, the expected ones at the group's overall share. Beside its size, this is an area's
-    only covariate. Its other traits come from the same respondents as its total, and would predict its sampling error.
+    Both are numbers of respondents, the expected ones at the group's overall share.
     """
     in_area = np.column_stack([vot, size]) / weight[:, None]  # in respondents: the group's, and everyone's
     in_state = pd.DataFrame(in_area).groupby(states.to_numpy()).transform("sum").to_numpy()

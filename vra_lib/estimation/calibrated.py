@@ -59,7 +59,7 @@ class People:
     vot : (areas,)
         The expected number of adults, which is never above the area's adults of every group.
     sizes
-        How the areas' numbers of citizens vary, for drawing the base.
+        The prior of each area's number of citizens, for drawing the base.
     """
 
     adults: Adults
@@ -69,13 +69,20 @@ class People:
 
     @classmethod
     def of(cls, table: GroupTable, around: Surroundings, rules: ModelRules) -> "People":
-        """Fit the number of adults."""
-        adults = fit_adults(around.areas, rules.fallback.states_for_state_rates)
+        """Fit the number of adults, apart in each region whose rates are fitted apart.
+
+        A group may be more segregated in one region, and have higher rates there too. One fit for all would shrink that
+        region's enclaves the most, and those are the places that are likeliest to be covered.
+        """
+        region_rows = [_rows_of(region, table, around) for _, region, _ in split_by_region(table, rules)]
+        fewest_states = rules.fallback.states_for_state_rates
+        adults = Adults.join([fit_adults(around.areas.iloc[rows], fewest_states) for rows in region_rows], region_rows)
         unsampled_areas = len(around.areas) - len(table.areas)
         known = np.pad(known_counts(table), ((0, 0), (0, unsampled_areas)))
         respondents = known[0]
         room = (around.areas["all_adults"].to_numpy() - respondents).clip(0)
-        sizes = predictive.Sizes.of(around.areas["base"].to_numpy(), around.areas["base_se"].to_numpy())
+        base, base_se, mean_weight = around.areas[["base", "base_se", "mean_weight"]].to_numpy(float).T
+        sizes = predictive.Sizes.of(base, base_se, mean_weight)
         return cls(adults, known, respondents + np.minimum(adults.expected, room), sizes)
 
 
@@ -115,15 +122,13 @@ def fit_areas(table: GroupTable, around: Surroundings, rules: ModelRules) -> Ite
     log_share = np.log((vot + 1) / (around.areas["all_adults"] + 1))
     areas = around.areas.assign(**{_SHARE: log_share}, n=around.areas["n"].clip(lower=1))
 
-    # A region with no respondent at all takes the fit of the region with the most areas.
-    regions = areas["region"].where(areas["region"].isin(table.areas["region"]), table.areas["region"].mode()[0])
     parts = list(split_by_region(table, rules))
     regional_priors = {}
     if len(parts) > 1 and rules.calibrated.priors.learned:
         regional_priors = by_region(table.areas, around.priors)
 
     for part, region, pooling_steps in parts:
-        rows = np.flatnonzero(regions == region) if region else np.arange(len(areas))
+        rows = _rows_of(region, table, around)
         chosen_rules, requests = stage_requests(part, region, rules, CALIBRATED)
         covariates = []
         for stage, request in zip(STAGES, requests, strict=True):
@@ -143,7 +148,7 @@ def fit_areas(table: GroupTable, around: Surroundings, rules: ModelRules) -> Ite
             rows=rows,
             sample=sample,
             adults=people.adults,
-            sizes=people.sizes,
+            sizes=people.sizes.at(rows),
             stages=stages,
             known=known[:, rows],
             counts=predictive.expected_counts(vot[rows], known[:, rows], np.array(rates)),
@@ -189,6 +194,15 @@ def unsampled_rates(sample: Sample, known: Floats) -> Floats:
     """
     unsampled = sample.totals[:, 0] - known
     return np.where(unsampled[:-1] > 1e-9, ratio(unsampled[1:], unsampled[:-1]).clip(0, 1), sample.rates)
+
+
+def _rows_of(region: str, table: GroupTable, around: Surroundings) -> Ints:
+    """Return the rows of the surroundings that are fitted with a ``region``, or all of them if it is empty."""
+    if not region:
+        return np.arange(len(around.areas))
+    # A region with no respondent at all takes the fit of the region with the most areas.
+    regions, sampled_regions = around.areas["region"], table.areas["region"]
+    return np.flatnonzero(regions.where(regions.isin(sampled_regions), sampled_regions.mode()[0]) == region)
 
 
 def _added_covariates(stage: str, areas: pd.DataFrame, rules: ModelRules) -> list[str]:

@@ -75,7 +75,7 @@ def _estimate_sampled(sampler: _Sampler, law: Law) -> Estimates:
     fit, table = sampler.fit, sampler.fit.table
     sampled = np.arange(len(table.areas))
     drawn_counts, ill_chance = sampler.counts(sampled)
-    drawn_base = predictive.draw_base(table.totals, table.base, drawn_counts, sampler.rng, fit.sizes)
+    drawn_base = predictive.draw_base(table.totals, table.base, drawn_counts, sampler.rng, fit.sizes.at(sampled))
     distribution = distribution_of(drawn_counts, drawn_base, ill_chance)
     rows = sampled_rows(table, fit.counts[:, sampled], distribution, CALIBRATED, law)
 
@@ -102,9 +102,10 @@ def _estimate_unsampled(sampler: _Sampler, around: Surroundings, law: Law) -> pd
 
     # By Markov's inequality the others have too small a chance to be listed, so they need no draws.
     possible = areas[rows["lep"] > LEAST_LISTED * law.fewest(rows["base"].to_numpy())]
-    (_, cit, lep, ill), _ = sampler.counts(possible.index.to_numpy())
+    possible_rows = possible.index.to_numpy()
+    (_, cit, lep, ill), _ = sampler.counts(possible_rows)
     base, base_se = possible["base"].to_numpy(), possible["base_se"].to_numpy()
-    other_citizens = predictive.draw_others(base, base_se**2, cit, fit.sizes, sampler.rng)
+    other_citizens = predictive.draw_others(base, base_se**2, cit, fit.sizes.at(possible_rows), sampler.rng)
     chances = own_chances(law, possible, Drawn({"lep": lep, "ill": ill, "base": cit + other_citizens}))
     chances = chances.reindex(rows.index, fill_value=0.0)
     return rows.join(chances)[chances.any(axis=1) | areas["in_reach"]].reset_index(drop=True)
@@ -121,7 +122,7 @@ def estimate_states(table: GroupTable, draws: int, rng: np.random.Generator, law
     # The respondents are known for certain: this is the finite population correction.
     variance = standard_error(table.totals[0]) ** 2 * (1 - ratio(known[0], adults))
     counts = predictive.draw_counts(adults, variance, known, list(rates), sample.clustering, rng, sample.coupling)
-    base = predictive.draw_base(table.totals, table.base, counts, rng, predictive.Sizes())
+    base = predictive.draw_base(table.totals, table.base, counts, rng, predictive.Sizes.flat(len(adults)))
     rows = area_rows(table, direct_estimates(table.totals, table.base), "direct")
     return Estimates.of(with_uncertainty(rows, distribution_of(counts, base, rates[STAGES.index("ill")]), law))
 

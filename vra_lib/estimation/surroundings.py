@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from vra_lib.data.geography.kinds import Role, kind_of_geography
 from vra_lib.data.groups import all_groups
@@ -13,7 +14,7 @@ from vra_lib.data.tabulation import GroupTable, Tabulation, covariates
 from vra_lib.models.regularized import StagePrior
 from vra_lib.support.arrays import Floats, Ints
 from vra_lib.variance.effective_size import usual_weights
-from vra_lib.variance.replication import standard_error
+from vra_lib.variance.replication import ratio, standard_error
 
 #: The places of the adults and of the citizens among a tabulation's totals.
 _VOT, _CIT = COUNTS.index("vot"), COUNTS.index("cit")
@@ -27,8 +28,8 @@ class Surroundings:
     ----------
     areas
         Every area in which anyone was sampled, with the rows of the group's table first. It has their covariates, what
-        :func:`~vra_lib.estimation.adults.fit_adults` takes, the ``base`` with its ``base_se``, and whether a tribal
-        area could cover it: ``in_reach``.
+        :func:`~vra_lib.estimation.adults.fit_adults` takes, the ``base`` with its ``base_se``, ``all_adults`` with
+        their ``mean_weight``, and whether a tribal area could cover it: ``in_reach``.
     priors
         The prior of each stage's model.
     """
@@ -59,11 +60,15 @@ def _every_area(tabulation: Tabulation, table: GroupTable) -> pd.DataFrame:
     all_counts = np.vstack([tabulation.domains["n"].to_numpy()[domains], tabulation.totals[domains, _VOT:, 0].T])
     respondents, vot = group_counts[:2]
     all_respondents, all_adults, all_citizens = all_counts[:3]
+    mean_weight = all_adults / all_respondents
 
     if kind_of_geography(table.geography).role is Role.TRIBAL_AREA:
         rates = covariates.other_aian_rates(group_counts, all_counts, all_counts.sum(axis=1))
     else:
         rates = covariates.state_rates(areas["state"], group_counts)
+        if "white_non_hispanic" in areas:
+            white_adults = areas["white_non_hispanic"].to_numpy() * all_adults
+            rates["others_white_logit"] = _smoothed_logit(white_adults, all_adults - vot, all_respondents - respondents)
     if tabulation.supplied is not None:
         supplied = tabulation.supplied_for(table.lmg, table.geography)
         areas = areas.join(covariates.filled_in(supplied, tabulation.areas["state"]))
@@ -77,7 +82,8 @@ def _every_area(tabulation: Tabulation, table: GroupTable) -> pd.DataFrame:
         vot=vot,
         vot_variance=in_every_area(standard_error(replicated_vot) ** 2),
         squares_vot=in_every_area(table.areas["squares_vot"]),
-        usual_weight=usual_weights(respondents, vot, all_adults / all_respondents),
+        usual_weight=usual_weights(respondents, vot, mean_weight),
+        mean_weight=mean_weight,
         all_adults=all_adults,
         # A size that held the group's own sampling error would seem to predict its total, and shorten its intervals.
         size=all_adults - shared_error * vot,
@@ -85,6 +91,12 @@ def _every_area(tabulation: Tabulation, table: GroupTable) -> pd.DataFrame:
         base_se=standard_error(tabulation.totals[domains, _CIT].T),
         in_reach=touches_tribal_area & (all_groups()[table.lmg].family == "aian"),
     ).reset_index(drop=True)
+
+
+def _smoothed_logit(part: Floats, whole: Floats, respondents: Floats) -> Floats:
+    """Return the logit of a share of weighted totals, with half a respondent added on each side to keep it finite."""
+    share = ratio(part, whole).clip(0, 1)
+    return logit((share * respondents + 0.5) / (respondents + 1))
 
 
 def _denominator_domains(tabulation: Tabulation, table: GroupTable) -> Ints:

@@ -67,7 +67,7 @@ def by_calibrated_method(
         unsampled_adults = people.adults.draw(sampled, draws, rng)
         unsampled = predictive.thinned(unsampled_adults, list(rates), calibrated.sample_of(table).clustering, rng)
         drawn = unsampled + known[:, :, None]
-        base = predictive.draw_base(table.totals, table.base, drawn, rng, people.sizes)
+        base = predictive.draw_base(table.totals, table.base, drawn, rng, people.sizes.at(sampled))
         distribution = calibrated_rows.distribution_of(drawn, base, rates[STAGES.index("ill")])
         rows = calibrated_rows.sampled_rows(table, expected, distribution, model.label, law)
         parts.append(_with_model_rows(rows, table, model, given))

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from vra_lib.support.arrays import Floats
+from vra_lib.models.design import standardize
+from vra_lib.support.arrays import Floats, Ints
 from vra_lib.variance.replication import SDR_FACTOR, ratio, standard_error
 
 #: Fewer areas than this do not show how their sizes vary.
@@ -102,21 +103,34 @@ def _beta_binomial(trials: Floats, rates: Floats, design_effect: float, rng: np.
 
 
 class Sizes(NamedTuple):
-    """The mean and the variance, over areas, of their true numbers of citizens. The default is a flat prior."""
+    """A prior for the areas' true numbers of citizens: each one's ``mean``, and the ``variance`` about those."""
 
-    mean: float = 0.0
-    variance: float = np.inf
+    mean: Floats
+    variance: float
 
     @classmethod
-    def of(cls, base: Floats, base_se: Floats) -> "Sizes":
-        """Estimate them by moments, from every area's direct total ``base`` and its standard error.
+    def flat(cls, areas: int) -> "Sizes":
+        """Return the prior that says nothing."""
+        return cls(np.zeros(areas), np.inf)
 
-        The true variance is that of the totals less their sampling variance, but is never put below the latter.
+    @classmethod
+    def of(cls, base: Floats, base_se: Floats, mean_weight: Floats) -> "Sizes":
+        """Regress every area's direct total ``base`` on the logarithm of its adults' ``mean_weight``.
+
+        An area with heavy weights has a small sample, and is shrunk the most. If such areas are also the small ones,
+        one mean for all would overstate their bases, and so understate every share in them. The true variance is that
+        of the residuals less their sampling variance, but is never put below the latter.
         """
         if len(base) < _AREAS_FOR_SIZES:
-            return cls()
+            return cls.flat(len(base))
+        design = standardize({"weight": np.log1p(mean_weight)}, len(base)).matrix
+        mean = design @ np.linalg.lstsq(design, base, rcond=None)[0]
         sampling_variance = float(np.mean(base_se**2))
-        return cls(base.mean(), max(base.var() - sampling_variance, sampling_variance, 1))
+        return cls(mean, max(np.var(base - mean) - sampling_variance, sampling_variance, 1))
+
+    def at(self, rows: Ints) -> "Sizes":
+        """Return the prior of some of the areas."""
+        return Sizes(self.mean[rows], self.variance)
 
 
 def draw_base(totals: Floats, base: Floats, counts: Floats, rng: np.random.Generator, sizes: Sizes) -> Floats:
@@ -143,13 +157,13 @@ def draw_others(total: Floats, variance: Floats, citizens: Floats, sizes: Sizes,
     """Draw the citizens outside a group (areas, draws), from their direct ``total`` and its ``variance`` (areas,).
 
     The total is taken as a Poisson count times a unit, variance / total. Its conjugate gamma prior has the variance of
-    ``sizes``, and as its mean what the group's drawn ``citizens`` leave of an area of the usual size. That prior says
+    ``sizes``, and as its mean what the group's drawn ``citizens`` leave of the area's expected size. That prior says
     nothing where areas differ as counties do. Where they are alike, as PUMAs are, a very small total is probably too
     low, and is drawn higher.
     """
     nonzero_total = np.where(total > 1e-6, total, 0.0)  # a difference of totals may be 0 but for rounding
     unit = np.maximum(ratio(variance, nonzero_total), _TINY)[:, None]
-    prior_mean = (sizes.mean - citizens).clip(0)
+    prior_mean = (sizes.mean[:, None] - citizens).clip(0)
     prior_rate = prior_mean / sizes.variance
     shape = prior_mean * prior_rate + total.clip(0)[:, None] / unit
     rate = prior_rate + 1 / unit
