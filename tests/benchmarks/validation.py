@@ -7,6 +7,7 @@ python -m tests.benchmarks.validation choose|report FOLDER [FIFTHS]        held-
 """
 
 import argparse
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -25,12 +26,20 @@ from vra_lib.variance.replication import ratio
 
 GROUPS = ["hispanic", "chinese", "vietnamese", "hmong", "korean"]
 GROUPS += ["navajo", "yupik", "pueblo", "choctaw", "apache", "sioux", "inupiat"]
-#: The contenders, the worlds, the seeds of samples from any population, and those of the held-out splits.
+#: The contenders and the worlds; then the seeds of the nations, of a real population's samples, and of the splits.
 PLANS = {
-    "choose": (validation.CANDIDATES, ["As built", "Rare illiteracy"], range(1, 7), range(1, 7)),
-    "report": (validation.METHODS, list(WORLDS), range(301, 307), range(301, 321)),
+    "choose": (validation.CANDIDATES, ["As built", "Rare illiteracy"], range(1, 7), range(1, 7), range(1, 4)),
+    "report": (validation.METHODS, list(WORLDS), range(401, 404), range(401, 409), range(401, 411)),
 }
-NATION, FRACTIONS = 0.1, (0.02, 0.1)
+NATION = 0.1
+#: The fraction of a real population's households that is drawn, and how their chances depend on their real weights.
+DESIGNS = {
+    "10%, weight": (0.1, {}),
+    "10%, root": (0.1, {"weight_power": 0.5}),
+    "10%, weight, untrimmed": (0.1, {"trimmed": 0}),
+    "10%, root, untrimmed": (0.1, {"weight_power": 0.5, "trimmed": 0}),
+    "2%, weight": (0.02, {}),
+}
 
 
 def show(title, table):
@@ -76,7 +85,8 @@ def stated_worth(tabulation, truth, fraction):
             counts = true.loc[fit.table.areas["geo_id"]].to_numpy().T
             rates = counts[1:] / np.maximum(counts[:-1], 1)
             for k, stage in enumerate(("cit", "lep", "ill")):
-                trials, successes = (own[: counts.shape[1]] for own in (fit.stages[k].trials, fit.stages[k].successes))
+                sampled = counts.shape[1]
+                trials, successes = fit.stages[k].trials[:sampled], fit.stages[k].successes[:sampled]
                 spread = (1 - fraction) * (rates[k] * (1 - rates[k]))[trials > 0].sum()
                 yield {
                     "size": name,
@@ -88,13 +98,13 @@ def stated_worth(tabulation, truth, fraction):
 
 def real_trials(folder, contenders, seeds):
     population, trials, worth = RealPopulation.read(folder), [], []
-    for fraction in FRACTIONS:
+    for number, (design, (fraction, changes)) in enumerate(DESIGNS.items()):
         for seed in seeds:
-            sample = population.sample(fraction, seed)
-            trials.append(
-                validation.compare(*sample, seed, contenders, population.groups()).assign(world=f"{fraction:.0%}")
-            )
-            worth += [row | {"fraction": fraction} for row in stated_worth(*sample, fraction)]
+            # With one seed, two designs would draw nearly the same households.
+            sample = replace(population, **changes).sample(fraction, seed + 1000 * number)
+            trials.append(validation.compare(*sample, seed, contenders, population.groups()).assign(world=design))
+            if not changes and seed in seeds[:3]:
+                worth += [row | {"fraction": fraction} for row in stated_worth(*sample, fraction)]
     sums = pd.DataFrame(worth).groupby(["fraction", "size", "stage"], sort=False).sum()
     print("Groups:", *population.groups())
     show("Hispanic effective size over the true one", (sums["errors"] / sums["due"]).unstack())
@@ -113,26 +123,41 @@ def by_world(trials, score):
     return pd.concat({name: score(rows) for name, rows in trials.groupby("world", sort=False)})
 
 
-def scorecard(trials):
-    show("Errors", by_world(trials, lambda rows: validation.errors(rows).set_index("method")))
-    trials = trials.replace({"method": {"As chosen": "Calibrated"}})
-    own = trials[trials["method"] == "Calibrated"]
-    show("Determinations", by_world(trials, validation.decisions).unstack(sort=False))
+def stated_over_true(trials):
+    """Return the sum of p_covered over the number truly covered, with its Monte Carlo error."""
+    by_sample = trials.groupby("seed")[trials.columns].apply(validation.decisions)
+    stated, truly = by_sample["stated"], by_sample["truly"]
+    return pd.Series({"ratio": stated.mean(), "se": (stated - truly).sem()}) / truly.mean()
+
+
+def show_decisions(title, trials):
+    calibrated = trials[trials["method"] == "Calibrated"]
+    show(f"{title}: determinations", by_world(trials, validation.decisions).unstack(sort=False))
     for rival in sorted({"Direct", "Official"} & set(trials["method"])):
         gaps = by_world(
             trials, lambda rows, rival=rival: pd.Series(validation.paired_gap(rows, "Calibrated", rival), ["gap", "se"])
         )
-        show(f"Wrong determinations, calibrated less {rival}", gaps.unstack())
+        show(f"{title}: wrong determinations, calibrated less {rival}", gaps.unstack())
+    show(f"{title}: sum of p_covered over the truth", by_world(calibrated, stated_over_true).unstack())
+    show(f"{title}: reliability", by_world(calibrated, validation.reliability))
+    show(f"{title}: reliability, all together", validation.reliability(calibrated))
+
+
+def scorecard(trials, groups_apart=()):
+    show("Errors", by_world(trials, lambda rows: validation.errors(rows).set_index("method")))
+    trials = trials.replace({"method": {"As chosen": "Calibrated"}})
+    calibrated = trials[trials["method"] == "Calibrated"]
+    show_decisions("All groups", trials)
+    for lmg in groups_apart:
+        show_decisions(lmg, trials[trials["lmg"] == lmg])
     for name in ("lep", "ill_rate"):
-        show(f"Intervals of {name}", validation.misses(own, name, ["world", "size"]))
+        show(f"Intervals of {name}", validation.misses(calibrated, name, ["world", "size"]))
         show(f"Intervals of {name}, all sizes", validation.misses(trials, name, ["world", "method"]))
-    show("Reliability", by_world(own, validation.reliability))
-    show("Reliability, all together", validation.reliability(own))
     small = (
         trials[trials["n"] <= 5].groupby(["world", "method"], sort=False)[["vot", "vot_true", "lep", "lep_true"]].sum()
     )
     show("Estimate over truth, up to 5 respondents", small[["vot", "lep"]] / small[["vot_true", "lep_true"]].to_numpy())
-    local = own[own["geo_type"].isin(JURISDICTIONS)]
+    local = calibrated[calibrated["geo_type"].isin(JURISDICTIONS)]
     sums = ["p_covered", "least", "most", "truly"]
     unsampled = local[local["n"].isna()].assign(unlisted=lambda rows: rows["p_covered"] == 0)
     show("Pairs with no respondent", unsampled.groupby("world", sort=False)[["p_covered", "truly", "unlisted"]].sum())
@@ -154,12 +179,13 @@ def main():
     parser.add_argument("--earlier", nargs=2)
     parser.add_argument("--jobs", type=int, default=1)
     asked = parser.parse_args()
-    contenders, worlds, seeds, splits = PLANS[asked.plan]
+    contenders, worlds, nations, seeds, splits = PLANS[asked.plan]
     if not asked.folder:
-        trials = Parallel(asked.jobs)(delayed(in_worlds)(worlds, contenders, seed) for seed in seeds)
+        trials = Parallel(asked.jobs)(delayed(in_worlds)(worlds, contenders, seed) for seed in nations)
         scorecard(pd.concat(trials, ignore_index=True))
     elif asked.population:
-        scorecard(pd.concat(real_trials(asked.folder, contenders, seeds), ignore_index=True))
+        trials = pd.concat(real_trials(asked.folder, contenders, seeds), ignore_index=True)
+        scorecard(trials, groups_apart=sorted({"hispanic", "chinese"} & set(trials["lmg"])))
     else:
         held_out(asked.folder, asked.fifths, asked.earlier, contenders, splits if asked.fifths == 1 else splits[:5])
 
