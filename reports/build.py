@@ -60,7 +60,10 @@ def build_counties(data: Path) -> None:
             "counties",
             sorted(Path("pums2024").glob("*.parquet")),
             ["hispanic"],
-            {"counties-from-tables": {"lists_folder": "determinations"}},
+            {
+                "counties-from-tables": {"lists_folder": "determinations"},
+                "new-models": {"pums_folder": "pums2024", "samples": 8},
+            },
             reports="none",
             crosswalk="crosswalks/geocorr2022_puma_county_2020.csv",
             tables=["tables/c16001_county_2015-2019.csv", "counties/cvap_county_2015-2019.csv"],
