@@ -13,7 +13,7 @@ from tests.helpers import person_frame, pums_frame
 from vra_lib import InputError
 from vra_lib.data.households import Households
 from vra_lib.studies import scoring
-from vra_lib.studies.holdout import Holdout
+from vra_lib.studies.real_samples import Split
 
 
 @pytest.fixture(scope="module")
@@ -145,7 +145,7 @@ def test_places_that_number_their_households_alike_do_not_share_them():
 
 def test_real_records_split_into_parts_that_add_up(real_data):
     households = Households.read([real_data / "pums2018" / "csv_pnm.zip"])
-    fitted, held_out = Holdout(households).sample(0.25, 1)
+    fitted, held_out = Split(households).sample(0.25, 1)
     whole, part = (tabulation.group_table("hispanic", "puma") for tabulation in (households.survey.tabulation, fitted))
     rest = held_out.query("lmg == 'hispanic' and geo_type == 'puma'")["lep_true"]
     np.testing.assert_allclose(0.25 * part.totals[2, 0] + 0.75 * rest, whole.totals[2, 0])

@@ -20,8 +20,8 @@ from vra_lib.estimation.priors import learn_priors
 from vra_lib.estimation.surroundings import surroundings_of
 from vra_lib.runs.parameters import load_parameters
 from vra_lib.studies import validation
-from vra_lib.studies.holdout import Holdout
-from vra_lib.studies.worlds import WORLDS, RealPopulation
+from vra_lib.studies.real_samples import Population, Split
+from vra_lib.studies.worlds import WORLDS
 from vra_lib.variance.replication import ratio
 
 GROUPS = ["hispanic", "chinese", "vietnamese", "hmong", "korean"]
@@ -68,7 +68,7 @@ def held_out(folder, fifths, earlier, contenders, splits):
         contenders = contenders | {
             "Earlier table": validation.Contender("calibrated", {"area_covariates": covariates.names})
         }
-    scores = Holdout.read(folder).score(splits, contenders, fifths, covariates)
+    scores = Split.read(folder).score(splits, contenders, fifths, covariates)
     scores["ratio"] = scores["mse"].div(scores["mse"][next(iter(contenders))], level="seed")
     show("Held-out error", validation.with_monte_carlo_errors(scores, ["method"]))
 
@@ -97,7 +97,7 @@ def stated_worth(tabulation, truth, fraction):
 
 
 def real_trials(folder, contenders, seeds):
-    population, trials, worth = RealPopulation.read(folder), [], []
+    population, trials, worth = Population.read(folder), [], []
     for number, (design, (fraction, changes)) in enumerate(DESIGNS.items()):
         for seed in seeds:
             # With one seed, two designs would draw nearly the same households.

@@ -12,7 +12,7 @@ from vra_lib.estimation.uncertainty import Drawn, own_chances
 from vra_lib.models import regularized
 from vra_lib.runs.parameters import load_parameters
 from vra_lib.studies import validation
-from vra_lib.studies.holdout import Holdout
+from vra_lib.studies.real_samples import Split
 from vra_lib.variance.replication import standard_error
 
 OWN_REPLICATES = [f"PWGTP{number}" for number in REPLICATES]
@@ -165,7 +165,7 @@ def test_an_extract_loses_only_what_needs_its_missing_columns(method):
 def test_the_held_out_score_is_of_other_households(tmp_path):
     people = pums_frame(9000)
     people.to_parquet(tmp_path / "p.parquet")
-    holdout = Holdout.read(str(tmp_path))
+    holdout = Split.read(str(tmp_path))
     scores = holdout.score([4], {"Official": validation.METHODS["Official"]})
     fitted = np.random.default_rng(4).integers(5, size=3000)[people.index // 3] == 0
     adults = people.assign(fitted=fitted, lep=people["PWGTP"] * ((people["CIT"] <= 4) & (people["ENG"].fillna(0) >= 2)))

@@ -6,6 +6,8 @@ import pytest
 
 from tests.helpers import pums_frame
 from vra_lib.studies import validation
+from vra_lib.studies.holdout import Holdout
+from vra_lib.studies.real_samples import Population, Split
 from vra_lib.studies.worlds import WORLDS, RealPopulation, chosen_worlds
 from vra_lib.support.errors import InputError
 
@@ -13,7 +15,7 @@ from vra_lib.support.errors import InputError
 def test_a_real_population_is_its_records_and_a_sample_of_it_is_unbiased(tmp_path):
     people = pums_frame(30_000)
     people.to_parquet(tmp_path / "p.parquet")
-    population = RealPopulation.read(str(tmp_path))
+    population = Population.read(str(tmp_path))
     tabulation, truth = population.sample(0.3, 1)
     adults = people.query("HISP >= 2 and AGEP >= 18")
     true = truth.query("lmg == 'hispanic' and geo_type == 'puma'")[["vot_true", "lep_true"]].sum()
@@ -25,7 +27,7 @@ def test_a_real_population_is_its_records_and_a_sample_of_it_is_unbiased(tmp_pat
 
 
 def test_a_households_chance_is_inverse_to_a_power_of_its_trimmed_weight():
-    population = RealPopulation(households=None, real_weights=np.arange(11.0) ** 2, truth=None)
+    population = Population(households=None, real_weights=np.arange(11.0) ** 2, truth=None)
     # A weight of 0 counts as the least of the others, whose 10% and 90% points are 3.7 and 82.9.
     assert population.ease[[0, 1, 4]] / population.ease[10] == pytest.approx([82.9 / 3.7, 82.9 / 3.7, 82.9 / 16])
     by_root = replace(population, weight_power=0.5, trimmed=0).ease
@@ -72,3 +74,14 @@ def test_a_pair_that_is_in_the_trials_only_for_being_covered_is_no_test_of_the_c
     trials = pd.DataFrame(calls).assign(covered=False, geo_type="county", method="Calibrated", seed=1)
     assert validation.reliability(trials)[["domains", "found"]].to_numpy().tolist() == [[2, 0], [1, 1]]
     assert validation.decisions(trials)[["truly", "unlisted", "Calibrated"]].tolist() == [1, 1, 2]
+
+
+def test_the_released_classes_give_the_samples_and_scores_of_those_that_replaced_them(tmp_path):
+    pums_frame(6000).to_parquet(tmp_path / "p.parquet")
+    released, population = RealPopulation.read(str(tmp_path)), Population.read(str(tmp_path))
+    (old, _), (new, _) = released.sample(0.3, 1), population.sample(0.3, 1)
+    np.testing.assert_allclose(old.totals, new.totals)
+    assert released.groups(100) == population.groups(100) and len(released.records) == 6000
+    methods = {"Official": validation.METHODS["Official"]}
+    old, new = (design.read(str(tmp_path)).score([1], methods) for design in (Holdout, Split))
+    pd.testing.assert_frame_equal(old, new)

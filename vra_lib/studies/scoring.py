@@ -26,9 +26,9 @@ from vra_lib.runs.model_files import ModelSource, load_model
 from vra_lib.runs.parameters import Parameters
 from vra_lib.runs.pipeline import choose_groups
 from vra_lib.studies.chance import margin
-from vra_lib.studies.holdout import Holdout
+from vra_lib.studies.real_samples import Population, Split
 from vra_lib.studies.validation import Contender, beside_truth, scorable_groups
-from vra_lib.studies.worlds import RealPopulation, World
+from vra_lib.studies.worlds import World
 from vra_lib.support.arguments import check_choice
 from vra_lib.support.errors import InputError, suggest
 from vra_lib.support.notices import Doubt, Notice, sort_out
@@ -231,7 +231,7 @@ def _prepare(contest: Contest) -> tuple[_Sampler, Sequence[str], dict[str, Any],
     groups, group_notices = choose_groups(survey, contest.wanted)
     notices += [notice for notice in survey.notices if isinstance(notice, Doubt)]
     notices += group_notices
-    sampler = Holdout(households) if contest.design.on == HELD_OUT else RealPopulation.of(households)
+    sampler = Split(households) if contest.design.on == HELD_OUT else Population.of(households)
     about_data = {"fictional": survey.fictional, "public": survey.period is not None, "records": survey.records}
     return sampler.sample, groups, about_data, notices
 

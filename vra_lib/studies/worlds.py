@@ -1,4 +1,4 @@
-"""Populations with a known truth that the models were not written for: real people, and broken synthetic nations."""
+"""Known truths that the models were not written for: synthetic nations that break their assumptions."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -8,18 +8,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, logit
 
-from vra_lib.data.files import Table, frames_table
-from vra_lib.data.geography.kinds import STATE
-from vra_lib.data.groups import all_groups
+from vra_lib.data.files import frames_table
 from vra_lib.data.households import Households
-from vra_lib.data.records.pums import SIGNATURE
 from vra_lib.data.survey import read_survey
 from vra_lib.data.synthetic import Nation, Scale, make_nation
 from vra_lib.data.synthetic.population import kind_probabilities, true_counts
 from vra_lib.data.tabulation import Tabulation
-from vra_lib.estimation.quantities import direct_estimates
 from vra_lib.models.results import STAGES
-from vra_lib.studies.pums_folder import pums_files, pums_tables
+from vra_lib.studies.pums_folder import has_detailed_race, read_records, with_asians_as_chinese
+from vra_lib.studies.real_samples import Population, large_groups, poisson_sample
 from vra_lib.support.arrays import Floats
 from vra_lib.support.errors import InputError
 
@@ -31,11 +28,6 @@ _LEP_AND_ILL = np.array([[0.0], [1.0], [1.0]])
 #: A world's two streams of random numbers, beside its seed.
 _SHIFT_STREAM = 1
 _RESPONSE_STREAM = 2
-
-#: The code of RAC1P for an Asian person, and those of RAC2P for a White and for a Chinese person.
-_ASIAN = 6
-_WHITE = 1000
-_CHINESE = 4000
 
 
 @dataclass(frozen=True)
@@ -141,91 +133,33 @@ def chosen_worlds(names: str) -> dict[str, World]:
 
 @dataclass(frozen=True)
 class RealPopulation:
-    """Person records taken as a whole population, in which each stands for one person.
+    """A :class:`~vra_lib.studies.real_samples.Population` whose ``records`` are a data frame.
 
-    Attributes
-    ----------
-    real_weights
-        The mean weight that each household's members have in the records.
-    truth
-        The counts of the records themselves, for each area and group.
-    weight_power
-        A household's chance of being drawn is inverse to this power of its real weight. At 1, a sample's weights are
-        as unequal as the survey's, and follow the outcomes as those do. At 1/2 they are milder.
-    trimmed
-        The real weights are first held between this quantile and the one as far from the top.
+    ``households`` has each record's index into ``ease``.
+
+    Kept only for copies of released notebooks.
     """
 
-    households: Households
-    real_weights: Floats
+    records: pd.DataFrame
+    households: np.ndarray
+    ease: Floats
     truth: pd.DataFrame
-    weight_power: float = 1.0
-    trimmed: float = 0.1
 
     @classmethod
     def read(cls, folder: str) -> "RealPopulation":
         """Read a folder of PUMS files. If they have no detailed race, all Asian people stand as the Chinese group."""
-        tables = pums_tables(folder)
-        if any(key.startswith("rac2p") for table in tables for key in table.keys):
-            return cls.of(Households.read(pums_files(folder)))
-        return cls.of(Households.read([_with_asians_as_chinese(tables)]))
-
-    @classmethod
-    def of(cls, households: Households) -> "RealPopulation":
-        """Take these households for a population."""
-        members = np.bincount(households.household_of_person)
-        mean_weight = np.bincount(households.household_of_person, weights=households.weights) / members
-        census = households.tabulate(np.ones(len(households), dtype=bool), np.ones_like(households.weights))
-        return cls(households, mean_weight, as_truth(census))
-
-    @property
-    def ease(self) -> Floats:
-        """Each household's chance of being drawn, over the mean chance."""
-        lowest, highest = np.quantile(self.real_weights[self.real_weights > 0], [self.trimmed, 1 - self.trimmed])
-        ease = self.real_weights.clip(lowest, highest) ** -self.weight_power
-        return ease / ease.mean()
+        records = read_records(folder)
+        if not has_detailed_race(records.columns):
+            records = with_asians_as_chinese(records)
+        population = Population.of(Households.read([records]))
+        return cls(records, population.households.household_of_person, population.ease, population.truth)
 
     def groups(self, fewest_adults: int = 500) -> list[str]:
         """Return the groups of at least this size."""
-        states = self.truth[self.truth["geo_type"] == STATE]
-        adults = states.groupby("lmg")["vot_true"].sum()
-        return list(adults.index[adults >= fewest_adults])
+        return large_groups(self.truth, fewest_adults)
 
     def sample(self, fraction: float, seed: int) -> tuple[Tabulation, pd.DataFrame]:
-        """Draw about this ``fraction`` of the households, and return their tabulation with the true counts.
-
-        Households are drawn independently (Poisson sampling), and each is weighted by the inverse of its chance.
-        """
-        chance = np.minimum(fraction * self.ease, 1)
-        is_drawn = np.random.default_rng(seed).random(len(chance)) < chance
-        return self.households.tabulate(is_drawn, 1 / chance[self.households.household_of_person]), self.truth
-
-
-def as_truth(tabulation: Tabulation, *, with_errors: bool = False) -> pd.DataFrame:
-    """Return every group's direct totals, in the columns of the synthetic nation's truth.
-
-    If the totals are only a sample's, ``with_errors`` adds their ``n_true``, ``lep_true_se`` and ``ill_rate_true_se``.
-    """
-    sampled = set(tabulation.domains.loc[tabulation.domains["n"] > 0, "lmg"])
-    parts = []
-    for lmg in [key for key in all_groups() if key in sampled]:
-        for table in tabulation.group_tables(lmg):
-            direct = direct_estimates(table.totals, table.base)
-            counts = direct[["vot", *STAGES]].assign(base=table.base[0]).add_suffix("_true")
-            if with_errors:
-                errors = {"lep_true_se": direct["lep_se"], "ill_rate_true_se": direct["ill_rate_se"]}
-                counts = counts.assign(n_true=table.areas["n"], **errors)
-            parts.append(table.areas[["geo_type", "geo_id"]].assign(lmg=lmg).join(counts))
-    if not parts:
-        raise InputError("The records, or a part of them, have no voting-age respondent in any language group.")
-    return pd.concat(parts, ignore_index=True)
-
-
-def _with_asians_as_chinese(tables: list[Table]) -> pd.DataFrame:
-    """Return PUMS records with a column of detailed race, in which every Asian person is Chinese."""
-    frames = []
-    for table in tables:
-        for batch in table.batches([*sorted(SIGNATURE), "state"]):
-            frames.append(pd.DataFrame({name: cells.to_pandas() for name, cells in batch.cells.items()}))
-    records = pd.concat(frames, ignore_index=True)
-    return records.assign(rac2p=np.where(pd.to_numeric(records["rac1p"]) == _ASIAN, _CHINESE, _WHITE))
+        """Draw about this ``fraction`` of the households, and return their tabulation with the true counts."""
+        is_drawn, chance = poisson_sample(fraction * self.ease, seed)
+        records = self.records.assign(pwgtp=1 / chance[self.households])
+        return read_survey([records[is_drawn[self.households]]]).tabulation, self.truth

@@ -8,9 +8,9 @@ import pandas as pd
 
 from vra_lib.reporting.figures import calibration as figures
 from vra_lib.studies import validation
-from vra_lib.studies.holdout import Holdout
+from vra_lib.studies.real_samples import Population, Split
 from vra_lib.studies.validation import Contender
-from vra_lib.studies.worlds import RealPopulation, World, chosen_worlds
+from vra_lib.studies.worlds import World, chosen_worlds
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Trials:
         return cls(pd.concat([validation.trial(fraction, seed, methods, groups) for seed in seeds], ignore_index=True))
 
     @classmethod
-    def in_world(cls, world: World | RealPopulation, fraction: float, seed: int, groups: Sequence[str] = ()) -> Self:
+    def in_world(cls, world: World | Population, fraction: float, seed: int, groups: Sequence[str] = ()) -> Self:
         """Try the two methods on one sample of one of the :meth:`worlds`, or of a :meth:`real_population`."""
         tabulation, truth = world.sample(fraction, seed)
         return cls(validation.compare(tabulation, truth, seed, cls.METHODS, groups))
@@ -54,14 +54,14 @@ class Trials:
         return chosen_worlds(names)
 
     @staticmethod
-    def real_population(pums_folder: str) -> RealPopulation:
+    def real_population(pums_folder: str) -> Population:
         """Take the records of PUMS files for a whole population. Its ``groups()`` are those large enough to score."""
-        return RealPopulation.read(pums_folder)
+        return Population.read(pums_folder)
 
     @staticmethod
     def held_out(pums_folder: str, seeds: Sequence[int], methods: Mapping[str, Contender]) -> pd.DataFrame:
         """Fit a fifth of the real households, and return the ``mse`` of the Hispanic LEP share in the others."""
-        return Holdout.read(pums_folder).score(seeds, methods)
+        return Split.read(pums_folder).score(seeds, methods)
 
     def of_method(self, method: str) -> Self:
         """Return one method's rows."""
