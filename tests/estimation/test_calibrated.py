@@ -186,3 +186,14 @@ def test_a_full_count_leaves_nothing_to_predict_and_odd_weights_do_no_harm():
     assert list(rows.loc["35001", ["lep", "lep_low", "lep_high", "ill_rate", "p_covered"]]) == [3, 3, 3, 1, 1]
     assert np.isfinite(rows.select_dtypes("number")).all(axis=None)
     assert np.isfinite(vra_lib.run(people).estimates.select_dtypes("number")).all(axis=None)
+
+
+def test_an_area_covariate_gives_the_same_estimates_whatever_it_is_called():
+    people, values = pums_frame(3000), [3, 1, 4, 1, 5, 9]
+    estimates = []
+    for name in ("schools", "size", "usual_weight", "mean_weight"):
+        given = pd.DataFrame({"geo_id": [f"3500{puma}00" for puma in range(1, 7)], name: values})
+        run = vra_lib.run(people, lmg="navajo", method="calibrated", area_covariates=given)
+        assert name in set(run.parameters["term"])
+        estimates.append(run.estimates["lep"])
+    np.testing.assert_allclose(estimates[1:], [estimates[0]] * 3)

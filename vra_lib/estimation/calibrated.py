@@ -121,6 +121,7 @@ def fit_areas(table: GroupTable, around: Surroundings, rules: ModelRules) -> Ite
     # The direct share is mostly noise in a small sample, and an area with no respondent has none.
     log_share = np.log((vot + 1) / (around.areas["all_adults"] + 1))
     areas = around.areas.assign(**{_SHARE: log_share}, n=around.areas["n"].clip(lower=1))
+    with_supplied = areas.assign(**around.supplied)
 
     parts = list(split_by_region(table, rules))
     regional_priors = {}
@@ -132,8 +133,8 @@ def fit_areas(table: GroupTable, around: Surroundings, rules: ModelRules) -> Ite
         chosen_rules, requests = stage_requests(part, region, rules, CALIBRATED)
         covariates = []
         for stage, request in zip(STAGES, requests, strict=True):
-            names = [*request.covariates, *_added_covariates(stage, areas, rules)]
-            covariates.append({name: size_covariates.covariate_values(name, areas)[rows] for name in names})
+            names = [*request.covariates, *_added_covariates(stage, around.supplied, rules)]
+            covariates.append({name: size_covariates.covariate_values(name, with_supplied)[rows] for name in names})
         sampled_rows = rows[: len(part.areas)]
         sample = replace(sample_of(part), usual_weight=areas["usual_weight"].to_numpy()[sampled_rows])
         is_tribal = kind_of_geography(table.geography).role is Role.TRIBAL_AREA
@@ -205,11 +206,11 @@ def _rows_of(region: str, table: GroupTable, around: Surroundings) -> Ints:
     return np.flatnonzero(regions.where(regions.isin(sampled_regions), sampled_regions.mode()[0]) == region)
 
 
-def _added_covariates(stage: str, areas: pd.DataFrame, rules: ModelRules) -> list[str]:
+def _added_covariates(stage: str, supplied: pd.DataFrame, rules: ModelRules) -> list[str]:
     """Name the covariates that a stage gets without a rule. One that any rule names goes only where rules put it."""
     names = [_SHARE] if rules.calibrated.group_share else []
     if stage in rules.calibrated.area_covariates_join:
-        names += [name for name in rules.area_covariates if name in areas and not rules.naming(name, CALIBRATED)]
+        names += [name for name in rules.area_covariates if name in supplied and not rules.naming(name, CALIBRATED)]
     return names
 
 

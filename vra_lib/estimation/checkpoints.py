@@ -39,7 +39,9 @@ class Checkpoints:
     def key(self, tables: list[GroupTable], surroundings: Sequence[Surroundings] = ()) -> str:
         """Name a group's result."""
         contents: list[object] = [(_hashable(table.areas), table.totals, table.base) for table in tables]
-        contents += [(_hashable(around.areas), repr(around.priors)) for around in surroundings]
+        contents += [
+            (_hashable(around.areas), _hashable(around.supplied), repr(around.priors)) for around in surroundings
+        ]
         return f"{tables[0].lmg}-{joblib.hash([self.settings, code_checksum(), contents], 'sha1')}"
 
     def load(self, key: str) -> Estimates | None:

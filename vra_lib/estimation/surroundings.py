@@ -32,17 +32,33 @@ class Surroundings:
         their ``mean_weight``, and whether a tribal area could cover it: ``in_reach``.
     priors
         The prior of each stage's model.
+    supplied
+        The user's own covariates in those areas. They are kept apart, since one may be named like a column of ours.
     """
 
     areas: pd.DataFrame
     priors: tuple[StagePrior, ...]
+    supplied: pd.DataFrame
 
 
 def surroundings_of(
     tabulation: Tabulation, priors: Mapping[tuple[str, str], tuple[StagePrior, ...]], tables: Sequence[GroupTable]
 ) -> list[Surroundings]:
     """Return the surroundings of each of a group's tables."""
-    return [Surroundings(_every_area(tabulation, table), priors[table.lmg, table.geography]) for table in tables]
+    surroundings = []
+    for table in tables:
+        areas, supplied = _every_area(tabulation, table), _supplied(tabulation, table)
+        surroundings.append(Surroundings(areas, priors[table.lmg, table.geography], supplied))
+    return surroundings
+
+
+def _supplied(tabulation: Tabulation, table: GroupTable) -> pd.DataFrame:
+    """Return the ``supplied`` of :class:`Surroundings`. It has no column if the user gave the group none."""
+    if tabulation.supplied is None:
+        return pd.DataFrame()
+    area_rows = tabulation.domains["area"].to_numpy()[_denominator_domains(tabulation, table)]
+    supplied = covariates.filled_in(tabulation.supplied_for(table.lmg, table.geography), tabulation.areas["state"])
+    return supplied.loc[area_rows].reset_index(drop=True)
 
 
 def _every_area(tabulation: Tabulation, table: GroupTable) -> pd.DataFrame:
@@ -69,9 +85,6 @@ def _every_area(tabulation: Tabulation, table: GroupTable) -> pd.DataFrame:
         if "white_non_hispanic" in areas:
             white_adults = areas["white_non_hispanic"].to_numpy() * all_adults
             rates["others_white_logit"] = _smoothed_logit(white_adults, all_adults - vot, all_respondents - respondents)
-    if tabulation.supplied is not None:
-        supplied = tabulation.supplied_for(table.lmg, table.geography)
-        areas = areas.join(covariates.filled_in(supplied, tabulation.areas["state"]))
 
     replicated_vot = table.totals[0]
     shared_error = _shared_error(tabulation.totals[domains[:sampled], _VOT].T, replicated_vot)
