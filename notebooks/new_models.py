@@ -20,7 +20,7 @@ run_dir = ""  # a run folder, for the banner
 lmg = "hispanic"
 pums_folder = ""  # PUMS person files; if empty, the synthetic nation is used
 samples = 3  # for each way of scoring
-draws = 500  # of each model's rates
+draws = 1000  # of each model's rates
 
 # %%
 import importlib.util
@@ -116,7 +116,7 @@ def state_effects(areas, seed):
         sigma = pm.HalfNormal("sigma", 0.5, shape=3)
         z = pm.Normal("z", shape=(len(states), 3))
         tau = pm.LogNormal("tau", 3, 1.5, shape=3)
-        mu = pm.math.invlogit(alpha + x @ beta + sigma * z[state])
+        mu = pm.math.invlogit(alpha + x @ beta + sigma * (z - z.mean(axis=0))[state])  # centred, to mix well
         a, b = pm.Deterministic("a", tau * mu), pm.Deterministic("b", tau * (1 - mu))
         pm.Potential("beta-binomial", log_beta(a + successes, b + failures) - log_beta(a, b))
         trace = pm.sample(draws // 2, tune=300, chains=2, nuts_sampler="nutpie", random_seed=seed, progressbar=False)
@@ -200,8 +200,9 @@ with page.drawing("Each place's chance of coverage under the state effects, agai
 # the households to fit and the rest to compare with. The synthetic nation is built from logit-normal rates, so it
 # favours our models.
 #
-# Each score is set beside the calibrated method's. A difference is *clear* if it passes a paired $t$ test at the 5%
-# level, which a design's differences share among them. Few samples can make few differences clear.
+# The squared error is of the LEP share of adults, and the intervals are those of the LEP count. Each score is set
+# beside the calibrated method's. A difference is *clear* if it passes a paired $t$ test at the 5% level, which a
+# design's differences share among them. Few samples can make few differences clear.
 
 # %% tags=["worked"]
 designs = ["population", "held-out"] if pums_folder else ["synthetic"]
@@ -211,8 +212,8 @@ scores = {design: vra_lib.score(*records, on=design, **options) for design in de
 
 # %%
 SHOWN = {
-    "squared_error": ("Squared error of the LEP share (points²)", 100**2),
-    "coverage": ("Intervals that hold the LEP count (%)", 100),
+    "squared_error": ("Squared error (points²)", 100**2),
+    "coverage": ("Interval coverage (%)", 100),
     "missed": ("Missed determinations", 1),
     "extra": ("Extra determinations", 1),
     "wrong": ("Wrong determinations", 1),

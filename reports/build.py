@@ -62,7 +62,7 @@ def build_counties(data: Path) -> None:
             ["hispanic"],
             {
                 "counties-from-tables": {"lists_folder": "determinations"},
-                "new-models": {"pums_folder": "pums2024", "samples": 8},
+                "new-models": {"pums_folder": "pums2024", "samples": 6},
             },
             reports="none",
             crosswalk="crosswalks/geocorr2022_puma_county_2020.csv",

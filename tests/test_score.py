@@ -83,6 +83,13 @@ def test_direct_intervals_hold_a_held_out_estimate_nine_times_in_ten(people):
     assert values["direct", "coverage"] == pytest.approx(0.9, abs=0.05)
 
 
+def test_held_out_households_with_nobody_illiterate_do_not_refute_a_true_small_rate():
+    people = pums_frame(6000)
+    people["SCHL"] = np.where(np.random.default_rng(0).random(6000) < 0.01, 1, 20)
+    table = vra_lib.score(people, model=["direct", constant(0.8, 0.5, 0.01)], on="held-out", samples=2)
+    assert overall(table)["user:lambda", "illiteracy_coverage"] > 0.8
+
+
 def test_a_difference_is_paired_and_clear_only_beyond_chance():
     rng = np.random.default_rng(1)
     luck = rng.normal(100, 30, 10)

@@ -52,7 +52,9 @@ def test_the_study_takes_its_models_to_scores_and_findings(tmp_path):
         tmp_path / "pums" / "p.parquet"
     )
     run = vra_lib.run(tmp_path / "pums", lmg="hispanic")
-    page = vra_lib.study("new-models", run, parameters={"pums_folder": str(tmp_path / "pums"), "samples": 2})
+    page = vra_lib.study(
+        "new-models", run, parameters={"pums_folder": str(tmp_path / "pums"), "samples": 2, "draws": 200}
+    )
     assert not vra_lib.load(run.folder).failed_reports
     text = page.read_text("utf-8")
     assert "On the held-out design, in 2 samples" in text and "In the 5 fits of the state effects" in text

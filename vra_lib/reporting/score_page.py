@@ -94,12 +94,12 @@ def _as_shown(scores: pd.DataFrame) -> pd.DataFrame:
 
 
 def _verdict(row: dict[str, Any], score: _Score) -> str:
-    """Say whether a clear difference from the baseline is for the better. Coverage is better when it is nearer 90%."""
-    if not row["clear"]:
-        return ""
+    """Say whether a clear difference from the baseline is for the better. Coverage is judged by its shortfall."""
     value, of_baseline = row["value"], row["value"] - row["difference"]
     if score.is_coverage:
-        value, of_baseline = abs(value - _NOMINAL), abs(of_baseline - _NOMINAL)
+        value, of_baseline = max(_NOMINAL - value, 0), max(_NOMINAL - of_baseline, 0)
+    if not row["clear"] or value == of_baseline:
+        return ""
     return "better" if value < of_baseline else "worse"
 
 

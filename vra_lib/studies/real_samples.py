@@ -11,12 +11,14 @@ from vra_lib.data.groups import all_groups
 from vra_lib.data.households import Households
 from vra_lib.data.tabulation import Tabulation
 from vra_lib.data.tabulation.area_covariates import AreaCovariates, match_areas
+from vra_lib.estimation.calibrated import sample_of
 from vra_lib.estimation.quantities import direct_estimates
 from vra_lib.models.results import STAGES
 from vra_lib.studies.pums_folder import has_detailed_race, pums_files, pums_tables, read_records, with_asians_as_chinese
 from vra_lib.studies.validation import Contender, as_direct
 from vra_lib.support.arrays import Bools, Floats
 from vra_lib.support.errors import InputError
+from vra_lib.variance.replication import ratio
 
 #: A PUMA is scored if the held-out households have this many Hispanic adults.
 MIN_HELD_OUT = 20
@@ -153,7 +155,8 @@ def large_groups(truth: pd.DataFrame, fewest_adults: int) -> list[str]:
 def as_truth(tabulation: Tabulation, *, with_errors: bool = False) -> pd.DataFrame:
     """Return every group's direct totals, in the columns of the synthetic nation's truth.
 
-    If the totals are only a sample's, ``with_errors`` adds their ``n_true``, ``lep_true_se`` and ``ill_rate_true_se``.
+    If the totals are only a sample's, ``with_errors`` adds what their errors follow from: the respondents ``n_true``,
+    the ``people_per_trial`` whom one independent adult respondent stands for, and the effective ``ill_trials``.
     """
     sampled = set(tabulation.domains.loc[tabulation.domains["n"] > 0, "lmg"])
     parts = []
@@ -162,8 +165,13 @@ def as_truth(tabulation: Tabulation, *, with_errors: bool = False) -> pd.DataFra
             direct = direct_estimates(table.totals, table.base)
             counts = direct[["vot", *STAGES]].assign(base=table.base[0]).add_suffix("_true")
             if with_errors:
-                errors = {"lep_true_se": direct["lep_se"], "ill_rate_true_se": direct["ill_rate_se"]}
-                counts = counts.assign(n_true=table.areas["n"], **errors)
+                sample = sample_of(table)
+                (adults, _, limited), (_, lep_clustering, ill_clustering) = sample.kish, sample.clustering
+                counts = counts.assign(
+                    n_true=table.areas["n"],
+                    people_per_trial=lep_clustering * ratio(direct["vot"].to_numpy(), adults),
+                    ill_trials=limited / ill_clustering,
+                )
             parts.append(table.areas[["geo_type", "geo_id"]].assign(lmg=lmg).join(counts))
     if not parts:
         raise InputError("The records, or a part of them, have no voting-age respondent in any language group.")

@@ -250,7 +250,7 @@ def _has_chance(trials: pd.DataFrame) -> pd.Series:
 def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:
     """Add squared errors, and whether each interval holds the truth. A rate needs some true LEP citizen.
 
-    A truth that is itself an estimate has a standard error, and each side of the interval is widened to allow for it.
+    Where the truth is itself a held-out estimate, each side of the interval is widened to allow for its error.
     """
     true_rate = rows["ill_true"] / rows["lep_true"].where(rows["lep_true"] > 0)
     added = {
@@ -259,14 +259,25 @@ def _with_errors(rows: pd.DataFrame) -> pd.DataFrame:
     }
     for name, true in (("lep", rows["lep_true"]), ("ill_rate", true_rate)):
         low, high = interval(rows, name)
-        if f"{name}_true_se" in rows:
-            margin, estimate = MARGIN * rows[f"{name}_true_se"], rows[name]
-            low, high = estimate - np.hypot(estimate - low, margin), estimate + np.hypot(high - estimate, margin)
+        if "n_true" in rows:
+            estimate = rows[name]
+            low = estimate - np.hypot(estimate - low, _held_out_margin(rows, name, low))
+            high = estimate + np.hypot(high - estimate, _held_out_margin(rows, name, high))
         held = true.between(low - _ROUNDING, high + _ROUNDING).astype(float)
         added[f"{name}_held"] = held.where(true.notna() & low.notna())
         added |= {f"{name}_low": low, f"{name}_high": high}
     kept = ["seed", "method", *KEYS, "n", "covered", "truly", "lep", "vot", "lep_direct", "lep_true", "vot_true"]
     return rows.reindex(columns=[*kept, *_CHANCES]).assign(ill_rate_true=true_rate, **added)
+
+
+def _held_out_margin(rows: pd.DataFrame, name: str, if_true: pd.Series) -> pd.Series:
+    """Return the margin of error that a held-out ``lep`` or ``ill_rate`` would have, if that were the true value.
+
+    Its own standard error will not do. That is 0 wherever it found nobody, and every interval above 0 would then miss.
+    """
+    if name == "lep":
+        return MARGIN * np.sqrt(if_true * rows["people_per_trial"])
+    return MARGIN * np.sqrt(if_true * (1 - if_true) / rows["ill_trials"])
 
 
 def _benchmark(rows: pd.DataFrame) -> pd.DataFrame:
