@@ -38,6 +38,7 @@ import vra_lib
 from vra_lib.workbench import COLOURS, COUNT, page
 
 logging.getLogger("pymc").setLevel(logging.ERROR)
+warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS")  # nutpie compiles with numba, which has one
 if run_dir:
     page.banner(vra_lib.load(run_dir))
 lmg = lmg or "hispanic"
