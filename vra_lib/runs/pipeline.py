@@ -143,8 +143,8 @@ def _read_inputs(request: Request) -> _Inputs:
         survey = make_nation(SCALES["demo"], request.seed).survey(request.seed)
 
     groups, group_notices = choose_groups(survey, request.wanted)
-    survey = with_area_covariates(survey, request.area_covariates, groups)
-    law, law_notice = choose_law(survey, request.parameters)
+    survey = _with_area_covariates(survey, request.area_covariates, groups)
+    law, law_notice = _choose_law(survey, request.parameters)
     survey, allocation, allocation_notices = _choose_allocation(survey, crosswalks, populations, groups, published)
     notices = [*request.notices, *survey.notices, *allocation_notices, *group_notices, law_notice]
     inputs = _Inputs(survey, groups, law, allocation, published, None, notices)
@@ -213,7 +213,7 @@ def _describe_files(request: Request) -> list[Mapping[str, object]]:
     return described if request.sources else [DEMO_INPUT, *described]
 
 
-def with_area_covariates(survey: Survey, given: AreaCovariates | None, groups: list[str]) -> Survey:
+def _with_area_covariates(survey: Survey, given: AreaCovariates | None, groups: list[str]) -> Survey:
     if given is None:
         return survey
     supplied, notices = match_areas(given, survey.tabulation.areas)
@@ -279,7 +279,7 @@ def choose_groups(survey: Survey, wanted: Sequence[str]) -> tuple[list[str], lis
     return groups, [kind("groups-without-respondents", sentence)]
 
 
-def choose_law(survey: Survey, parameters: Parameters) -> tuple[Law, Notice]:
+def _choose_law(survey: Survey, parameters: Parameters) -> tuple[Law, Notice]:
     """Return the law with the national illiteracy rate that this run uses, and say where that rate is from."""
     thresholds = parameters.thresholds
     if not parameters.national_illiteracy_from_input:

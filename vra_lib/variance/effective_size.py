@@ -265,11 +265,11 @@ def _multinomial_trials(name: EffectiveSize, sample: Sample, preliminary: Floats
     stage then gets the part of that size that reaches it.
     """
     adults = sample.totals[0]
-    shares = ratio(_disjoint(sample.totals), np.broadcast_to(adults, sample.totals.shape))
+    shares = ratio(disjoint(sample.totals), np.broadcast_to(adults, sample.totals.shape))
     shares = np.where(adults > 0, shares, shares[:, :1])  # a replicate with no adults repeats the estimate
     share_variances = standard_error(shares.transpose(1, 0, 2)) ** 2
     everyone = np.ones(preliminary.shape[1])
-    preliminary_shares = _disjoint(np.cumprod([everyone, *preliminary], axis=0))
+    preliminary_shares = disjoint(np.cumprod([everyone, *preliminary], axis=0))
 
     # Every category's trials are all the adults, who are the first stage's.
     for_each_category = (len(shares), 1)
@@ -337,6 +337,6 @@ def _by_outcome(nested: Floats) -> Floats:
     return np.array([successes, trials - successes])
 
 
-def _disjoint(nested: Floats) -> Floats:
+def disjoint(nested: Floats) -> Floats:
     """Turn nested counts (4, ...) into disjoint categories: each count less the next."""
     return -np.diff(nested, axis=0, append=0)

@@ -13,6 +13,7 @@ from vra_lib.models.results import STAGES
 from vra_lib.studies.diagnostics import direct_counts
 from vra_lib.studies.dossier.checks import Measure, stage_in_words
 from vra_lib.support.arrays import Floats
+from vra_lib.variance.effective_size import disjoint
 from vra_lib.variance.replication import ratio
 
 #: A design effect is measured only if this many areas have so many respondents at a stage, with both outcomes.
@@ -37,8 +38,8 @@ def _weights_in(table: GroupTable, tabulation: Tabulation) -> pd.DataFrame:
     nested_squares = table.areas[list(WEIGHT_SQUARES)].to_numpy(float).T
     nested_respondents = table.areas[["n", "n_cit", "n_lep"]].to_numpy().T
     # Where a class is empty, the difference of two sums is only their rounding error.
-    is_occupied = _less_the_next(nested_respondents) > 0
-    bounds = ratio(_less_the_next(nested_squares), np.where(is_occupied, _less_the_next(nested_sums), 0))
+    is_occupied = disjoint(nested_respondents) > 0
+    bounds = ratio(disjoint(nested_squares), np.where(is_occupied, disjoint(nested_sums), 0))
     heaviest = bounds.max(axis=0)
 
     usual = np.minimum(nested_sums[0] / nested_respondents[0], _everyones_mean_weight(table, tabulation))
@@ -87,11 +88,6 @@ def blank_measures(table: GroupTable) -> Iterator[Measure]:
     is_only_english = (areas["other_language"].to_numpy() == 0) & (limited == 0)
     expected = np.where(is_only_english, citizens * limited.sum() / max(citizens.sum(), 1), 0)
     yield Measure("blank", expected.max(), areas["geo_name"].iat[expected.argmax()] if expected.any() else "")
-
-
-def _less_the_next(nested: Floats) -> Floats:
-    """Turn sums (classes, areas) over nested classes of people into sums over disjoint ones."""
-    return -np.diff(nested, axis=0, append=0)
 
 
 def _everyones_mean_weight(table: GroupTable, tabulation: Tabulation) -> Floats:
